@@ -1,0 +1,63 @@
+EXTENSION = defakto_rbac
+EXTVERSION := $(shell scripts/version)
+PG_CONFIG ?= pg_config
+
+MODULE_big = $(EXTENSION)
+OBJS = $(patsubst %.c,%.o,$(sort $(wildcard src/*.c)))
+
+SQL_PARTS = $(sort $(wildcard sql/[0-9]*.sql))
+DATA_built = $(EXTENSION)--$(EXTVERSION).sql
+DATA = $(wildcard sql/$(EXTENSION)--*--*.sql)
+
+test_names = $(sort $(basename $(notdir $(wildcard $(1)))))
+REGRESS = $(call test_names,test/sql/*.sql)
+ISOLATION = $(call test_names,test/specs/*.spec)
+REGRESS_OPTS = --inputdir=test --outputdir=. --encoding=UTF8 --no-locale
+ISOLATION_OPTS := $(REGRESS_OPTS)
+
+# These goals run a script that installs what it needs, so they must work without PGXS.
+SCRIPT_GOALS = test demo bench
+
+ifneq ($(filter-out $(SCRIPT_GOALS),$(or $(MAKECMDGOALS),all)),)
+PGXS := $(shell $(PG_CONFIG) --pgxs)
+ifeq ($(wildcard $(PGXS)),)
+$(error PGXS not found: install PostgreSQL's server headers, or set PG_CONFIG)
+endif
+
+# TAP tests start servers of their own, which root may not do, with modules that not all
+# installations have.
+ifneq ($(and $(wildcard $(dir $(PGXS))../test/perl),$(filter-out 0,$(shell id -u))),)
+TAP_TESTS = $(wildcard test/t/*.pl)
+endif
+
+include $(PGXS)
+
+PROVE_TESTS = $(TAP_TESTS)
+PG_PROVE_FLAGS += -I test/lib
+
+$(OBJS) $(OBJS:.o=.bc): $(wildcard src/*.h)
+
+$(DATA_built): scripts/join-sql.awk data/permissions.tsv $(SQL_PARTS)
+	awk -f $^ > $@
+
+ifeq ($(TAP_TESTS),)
+installcheck: explain-no-tap
+.PHONY: explain-no-tap
+explain-no-tap:
+	@echo "TAP tests are left out: they need PostgreSQL's Perl test modules and a user other than root."
+endif
+endif
+
+export PG_CONFIG
+
+test:
+	@scripts/test $(TESTS)
+
+demo:
+	@scripts/demo
+
+bench:
+	@SCALE='$(SCALE)' bench/run
+
+.PHONY: $(SCRIPT_GOALS)
+.DELETE_ON_ERROR:
