@@ -16,7 +16,7 @@ REGRESS_OPTS = --inputdir=test --outputdir=. --encoding=UTF8 --no-locale
 ISOLATION_OPTS := $(REGRESS_OPTS)
 
 # These goals run a script that installs what it needs, so they must work without PGXS.
-SCRIPT_GOALS = test demo bench
+SCRIPT_GOALS = test test-sanitize test-packages demo bench lint format dist deb
 
 ifneq ($(filter-out $(SCRIPT_GOALS),$(or $(MAKECMDGOALS),all)),)
 PGXS := $(shell $(PG_CONFIG) --pgxs)
@@ -52,6 +52,25 @@ export PG_CONFIG
 
 test:
 	@scripts/test $(TESTS)
+
+test-sanitize:
+	@SANITIZE=1 scripts/test $(TESTS)
+
+test-packages:
+	@scripts/test-packages $(CHECKS)
+
+lint:
+	@scripts/lint $(CHECKS)
+
+format:
+	@scripts/install-packages clang-format
+	clang-format -i src/*.[ch]
+
+dist:
+	@scripts/make-dist
+
+deb:
+	@scripts/make-deb
 
 demo:
 	@scripts/demo

@@ -4,6 +4,7 @@
 set -euo pipefail
 
 PROJECT_ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
+# shellcheck disable=SC2034 # for the scripts that source this one
 EXTENSION=defakto_rbac
 
 # A make started by a script must not inherit the goals and variables of the one above it.
@@ -29,6 +30,41 @@ print_totals() {
 	(($3 == 0)) || line+=", $3 skipped"
 	echo "$line"
 	(($2 == 0))
+}
+
+# run_checks "ALL NAMES" [NAME...]: runs the function check_NAME, in a subshell, for each name
+# given or else for all, and goes on after a failure.
+run_checks() {
+	local all=$1 name status failures=()
+	shift
+	# shellcheck disable=SC2086 # a list of words
+	(($#)) || set -- $all
+	for name in "$@"; do
+		[[ " $all " == *" $name "* ]] || die "there is no check named $name; there are: $all"
+	done
+	for name in "$@"; do
+		echo "--- $name"
+		# As the operand of "if" or "||", the subshell would ignore "set -e".
+		set +e
+		(
+			set -e
+			"check_$name"
+		)
+		status=$?
+		set -e
+		((status == 0)) || failures+=("$name")
+	done
+	((${#failures[@]} == 0)) || echo "Failed: ${failures[*]}"
+	print_totals $(($# - ${#failures[@]})) "${#failures[@]}" 0
+}
+
+# fill_template FILE: prints it with @VERSION@, @MAINTAINER@ and @DATE@ filled in.
+fill_template() {
+	local text
+	text=$(< "$1")
+	text=${text//@VERSION@/"$("$PROJECT_ROOT/scripts/version")"}
+	text=${text//@MAINTAINER@/"$(sed -n 's/^Maintainer: //p' "$PROJECT_ROOT/debian/control.in")"}
+	echo "${text//@DATE@/"$(date -R -u -d "@${SOURCE_DATE_EPOCH:-$EPOCHSECONDS}")"}"
 }
 
 need_packages() {

@@ -14,9 +14,11 @@
 #
 # PostgreSQL finds its libraries and extensions relative to its binary, so every server started
 # from the copy, which comes first in PATH, has this build and whatever is installed system-wide.
+# With SANITIZE=1 in the environment, they all run under the sanitizers: see sanitize.sh.
 # This file owns the EXIT trap: add to it with on_exit.
 
 source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
+source "$PROJECT_ROOT/scripts/lib/sanitize.sh"
 
 # PostgreSQL refuses to run as root.
 SERVER_USER=nobody
@@ -77,7 +79,7 @@ copy_tree() {
 	# Status 1 says that a file changed while it was read.
 	{
 		tar -C "$PROJECT_ROOT" --exclude=.git --exclude=node_modules --exclude=./test-output \
-			--warning=no-file-changed --warning=no-file-removed -cf - . || (($? == 1))
+			--exclude=./dist --warning=no-file-changed --warning=no-file-removed -cf - . || (($? == 1))
 	} | tar -C "$RUN_TREE" --no-same-owner -xf -
 	chmod -R u+w "$RUN_TREE"
 	quietly make -C "$RUN_TREE" clean
@@ -114,6 +116,7 @@ stage() {
 	make_run_dir
 	copy_tree
 	copy_postgres
+	[[ -z ${SANITIZE:-} ]] || enable_sanitizers
 	install_extension "$RUN_TREE"
 	give_to_server_user "$RUN_TREE"
 }

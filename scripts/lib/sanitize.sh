@@ -1,0 +1,37 @@
+# shellcheck shell=bash
+# AddressSanitizer and UBSan for the extension, inside a stock server. Part of server.sh.
+#
+# Only the extension's code is instrumented, plus libc's string and memory functions wherever they
+# are called. That finds undefined behaviour, and bad accesses to the stack, to globals and to
+# blocks from malloc, which include a palloc of over 8 kB. A smaller palloc is carved out of a
+# larger block, so an overrun into its neighbour, or a use after pfree, goes unseen. Leaks are not
+# looked for: a backend frees little before it exits.
+
+# Call between copy_postgres and install_extension.
+enable_sanitizers() {
+	local runtime
+	runtime=$(gcc -print-file-name=libasan.so)
+	[[ -f $runtime ]] || die "gcc's AddressSanitizer runtime is not installed"
+	export COPT="${COPT:-} -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all"
+
+	# The runtime must be loaded before all else. Wrapping the binary reaches the servers that
+	# TAP tests and pg_upgrade start, and leaves the clients alone. Beside AddressSanitizer,
+	# UBSan writes only to the server's log, so it aborts, and AddressSanitizer reports that.
+	mv "$RUN_BINDIR/postgres" "$RUN_BINDIR/postgres.stock"
+	cat > "$RUN_BINDIR/postgres" <<- END
+		#!/bin/sh
+		options='abort_on_error=1:log_path=$SERVER_DIR/sanitizer.log'
+		export ASAN_OPTIONS="\$options:handle_abort=1:detect_leaks=0:detect_stack_use_after_return=0"
+		export UBSAN_OPTIONS="\$options:print_stacktrace=1"
+		LD_PRELOAD='$runtime' exec '$RUN_BINDIR/postgres.stock' "\$@"
+	END
+	chmod +x "$RUN_BINDIR/postgres"
+}
+
+# Fails, and shows how they begin, if any server wrote a report.
+no_sanitizer_reports() {
+	local reports=("$SERVER_DIR"/sanitizer.log.*)
+	[[ -e ${reports[0]} ]] || return 0
+	head -n 25 "${reports[@]:0:3}"
+	return 1
+}
