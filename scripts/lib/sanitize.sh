@@ -14,16 +14,25 @@ enable_sanitizers() {
 	[[ -f $runtime ]] || die "gcc's AddressSanitizer runtime is not installed"
 	export COPT="${COPT:-} -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all"
 
-	# The runtime must be loaded before all else. Wrapping the binary reaches the servers that
-	# TAP tests and pg_upgrade start, and leaves the clients alone. Beside AddressSanitizer,
-	# UBSan writes only to the server's log, so it aborts, and AddressSanitizer reports that.
+	# A preloaded runtime starts at the first malloc. In the server that comes from libgpg-error,
+	# under a gettext lock that the runtime takes too, and hangs; this library starts it earlier.
+	# It also holds UBSan's options, as the process title overwrites the environment before UBSan
+	# reads it. UBSan explains itself in the server's log and aborts, which leaves a report.
+	gcc -shared -fPIC -Wl,-z,initfirst -o "$RUN_DIR/sanitizer-setup.so" -x c - <<- END
+		void __asan_init(void);
+		__attribute__((constructor)) static void start(void) { __asan_init(); }
+		const char *__ubsan_default_options(void) { return "abort_on_error=1"; }
+	END
+
+	# Wrapping the binary reaches the servers that TAP tests and pg_upgrade start, and leaves the
+	# clients alone.
 	mv "$RUN_BINDIR/postgres" "$RUN_BINDIR/postgres.stock"
 	cat > "$RUN_BINDIR/postgres" <<- END
 		#!/bin/sh
-		options='abort_on_error=1:log_path=$SERVER_DIR/sanitizer.log'
-		export ASAN_OPTIONS="\$options:handle_abort=1:detect_leaks=0:detect_stack_use_after_return=0"
-		export UBSAN_OPTIONS="\$options:print_stacktrace=1"
-		LD_PRELOAD='$runtime' exec '$RUN_BINDIR/postgres.stock' "\$@"
+		export ASAN_OPTIONS='log_path=$SERVER_DIR/sanitizer.log abort_on_error=1 handle_abort=1
+			detect_leaks=0 detect_stack_use_after_return=0'
+		export LD_PRELOAD='$runtime $RUN_DIR/sanitizer-setup.so'
+		exec '$RUN_BINDIR/postgres.stock' "\$@"
 	END
 	chmod +x "$RUN_BINDIR/postgres"
 }
