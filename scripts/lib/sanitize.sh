@@ -9,7 +9,7 @@
 
 # Call between copy_postgres and install_extension.
 enable_sanitizers() {
-	local runtime
+	local runtime options="log_path=$SERVER_DIR/sanitizer.log abort_on_error=1"
 	runtime=$(gcc -print-file-name=libasan.so)
 	[[ -f $runtime ]] || die "gcc's AddressSanitizer runtime is not installed"
 	export COPT="${COPT:-} -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all"
@@ -21,7 +21,7 @@ enable_sanitizers() {
 	gcc -shared -fPIC -Wl,-z,initfirst -o "$RUN_DIR/sanitizer-setup.so" -x c - <<- END
 		void __asan_init(void);
 		__attribute__((constructor)) static void start(void) { __asan_init(); }
-		const char *__ubsan_default_options(void) { return "abort_on_error=1"; }
+		const char *__ubsan_default_options(void) { return "$options"; }
 	END
 
 	# Wrapping the binary reaches the servers that TAP tests and pg_upgrade start, and leaves the
@@ -29,8 +29,7 @@ enable_sanitizers() {
 	mv "$RUN_BINDIR/postgres" "$RUN_BINDIR/postgres.stock"
 	cat > "$RUN_BINDIR/postgres" <<- END
 		#!/bin/sh
-		export ASAN_OPTIONS='log_path=$SERVER_DIR/sanitizer.log abort_on_error=1 handle_abort=1
-			detect_leaks=0 detect_stack_use_after_return=0'
+		export ASAN_OPTIONS='$options handle_abort=1 detect_leaks=0 detect_stack_use_after_return=0'
 		export LD_PRELOAD='$runtime $RUN_DIR/sanitizer-setup.so'
 		exec '$RUN_BINDIR/postgres.stock' "\$@"
 	END
