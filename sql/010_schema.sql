@@ -1,0 +1,38 @@
+\echo Use "CREATE EXTENSION defakto_rbac" to load this file. \quit
+
+-- The schema, and how privileges on its objects are declared. A name that begins with an
+-- underscore is internal, and may change in any version.
+
+CREATE SCHEMA defakto;
+COMMENT ON SCHEMA defakto IS
+    'Access data and guarded records of defakto_rbac. Closed to a role until it is let in.';
+
+CREATE TABLE defakto._privileges (
+    audience  text NOT NULL CHECK (audience IN ('public', 'let_in', 'system')),
+    privilege text NOT NULL,
+    PRIMARY KEY (audience, privilege)
+);
+COMMENT ON TABLE defakto._privileges IS
+    'What PUBLIC, every role that is let in, and the system''s roles are granted.';
+
+CREATE PROCEDURE defakto._offer(audience text, privilege text)
+LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
+    INSERT INTO defakto._privileges VALUES (audience, privilege) ON CONFLICT DO NOTHING
+$$;
+COMMENT ON PROCEDURE defakto._offer IS
+    'Declares a privilege, as GRANT spells it. What is not offered is for superusers alone.';
+
+CALL defakto._offer('let_in', 'USAGE ON SCHEMA defakto');
+
+-- Empty types whose invalidations tell backends that access data has changed: see src/signals.c.
+DO $$
+DECLARE
+    channel text;
+BEGIN
+    FOR channel IN SELECT generate_series(0, 15)::text UNION ALL SELECT 'all' LOOP
+        EXECUTE format('CREATE TYPE defakto.%I AS ()', '_signal_' || channel);
+        EXECUTE format('COMMENT ON TYPE defakto.%I IS %L', '_signal_' || channel,
+                       'Carries cache invalidations.');
+    END LOOP;
+END
+$$;

@@ -1,0 +1,17 @@
+/*
+ * clock.h
+ *	  The moment at which expiry is judged.
+ */
+#ifndef DEFAKTO_CLOCK_H
+#define DEFAKTO_CLOCK_H
+
+#include "datatype/timestamp.h"
+
+#include "compat.h"
+
+BEGIN_PRIVATE
+extern void clock_init(void);
+extern TimestampTz statement_start(void);
+END_PRIVATE
+
+#endif

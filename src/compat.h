@@ -1,0 +1,53 @@
+/*
+ * compat.h
+ *	  What every file needs from the server, and the differences between server versions.
+ */
+#ifndef DEFAKTO_COMPAT_H
+#define DEFAKTO_COMPAT_H
+
+#include "common/hashfn.h"
+#include "fmgr.h"
+#include "utils/uuid.h"
+
+#if PG_VERSION_NUM < 150001
+#error "defakto_rbac needs PostgreSQL 15.1 or later"
+#endif
+
+#if PG_VERSION_NUM >= 160000
+#include "varatt.h"
+#endif
+
+/*
+ * Brackets our own declarations. Before 16 an extension exports every symbol, so that another
+ * library's function of the same name could take the place of ours.
+ */
+#define BEGIN_PRIVATE _Pragma("GCC visibility push(hidden)")
+#define END_PRIVATE _Pragma("GCC visibility pop")
+
+/* The server's own spelling of this changed in 18. */
+#define NORETURN __attribute__((noreturn))
+
+static inline bool
+same_id(const pg_uuid_t *a, const pg_uuid_t *b)
+{
+	return memcmp(a->data, b->data, UUID_LEN) == 0;
+}
+
+/* Clients may choose ids, so no part of one can be taken for random. */
+static inline uint32
+hash_id(const pg_uuid_t *id, uint32 seed)
+{
+	uint32 words[UUID_LEN / sizeof(uint32)];
+
+	memcpy(words, id->data, UUID_LEN);
+	for (size_t i = 0; i < lengthof(words); i++)
+		seed = hash_combine(seed, words[i]);
+	return murmurhash32(seed);
+}
+
+/* Arguments that may be SQL NULL, as pointers that may be C NULL. */
+#define TEXT_ARG(n) (PG_ARGISNULL(n) ? NULL : PG_GETARG_TEXT_PP(n))
+#define UUID_ARG(n) (PG_ARGISNULL(n) ? NULL : PG_GETARG_UUID_P(n))
+#define ARRAY_ARG(n) (PG_ARGISNULL(n) ? NULL : PG_GETARG_ARRAYTYPE_P(n))
+
+#endif

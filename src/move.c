@@ -1,0 +1,72 @@
+/*
+ * move.c
+ *	  A row of a protected table moves only to where its writer could create it.
+ *
+ * A policy sees the old row or the new one, never both, so this takes a trigger. The realm column
+ * is named only in the trigger's condition, where the server follows it through renames and into
+ * partitions. That the new realm is in the organization is for the policy's WITH CHECK to say.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "catalog/pg_type.h"
+#include "commands/trigger.h"
+#include "miscadmin.h"
+#include "optimizer/optimizer.h"
+#include "utils/acl.h"
+#include "utils/builtins.h"
+#include "utils/rel.h"
+
+#include "decision.h"
+#include "reasons.h"
+
+static NORETURN void
+report_misuse(void)
+{
+	ereport(
+		ERROR,
+		(errcode(ERRCODE_E_R_I_E_TRIGGER_PROTOCOL_VIOLATED),
+		 errmsg("defakto_check_move() works only in the trigger that defakto.protect() makes")));
+}
+
+static AttrNumber
+realm_column(const TriggerData *event)
+{
+	char *condition = event->tg_trigger->tgqual;
+	List *columns = condition ? pull_var_clause(stringToNode(condition), 0) : NIL;
+
+	if (columns == NIL || linitial_node(Var, columns)->vartype != UUIDOID)
+		report_misuse();
+	return linitial_node(Var, columns)->varattno;
+}
+
+/* AFTER or BEFORE UPDATE, WHEN (OLD.realm IS DISTINCT FROM NEW.realm). Its argument is the action.
+ */
+PG_FUNCTION_INFO_V1(defakto_check_move);
+Datum
+defakto_check_move(PG_FUNCTION_ARGS)
+{
+	TriggerData *event = (TriggerData *) fcinfo->context;
+	const Identity *who;
+	const Action *action;
+	const pg_uuid_t *realm;
+	Datum value;
+	bool isnull;
+
+	if (!CALLED_AS_TRIGGER(fcinfo) || !TRIGGER_FIRED_FOR_ROW(event->tg_event) ||
+		!TRIGGER_FIRED_BY_UPDATE(event->tg_event) || event->tg_trigger->tgnargs != 1)
+		report_misuse();
+
+	/* Where policies do not apply, as in the action of a foreign key, neither does this. */
+	if (has_bypassrls_privilege(GetUserId()) || InNoForceRLSOperation())
+		return PointerGetDatum(event->tg_newtuple);
+
+	value = heap_getattr(event->tg_newtuple, realm_column(event),
+						 RelationGetDescr(event->tg_relation), &isnull);
+	realm = isnull ? NULL : DatumGetUUIDP(value);
+	who = identity_current();
+	action = action_named(cstring_to_text(event->tg_trigger->tgargs[0]));
+	if (!member_may(acting_member(who), action, realm))
+		deny(who, action, realm);
+	return PointerGetDatum(event->tg_newtuple);
+}

@@ -1,0 +1,274 @@
+/*
+ * question.c
+ *	  From the arguments of a question to the member and realm that it is about.
+ *
+ * To an acting principal nothing exists outside its organization, and neither does a realm that it
+ * may not see, unless it may itself do the action there.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "utils/builtins.h"
+
+#include "decision.h"
+#include "directory.h"
+#include "question.h"
+#include "reasons.h"
+
+/* A NULL "about" is everyone. */
+void
+require_may_ask(const Identity *asker, const Word *about)
+{
+	if (asker->acting)
+	{
+		const Action *action;
+
+		if (about != NULL && same_word(about, &asker->principal))
+			return;
+		action = action_find("role_assignment.read");
+		if (action == NULL)
+			elog(ERROR, "the permission table is incomplete");
+		if (!member_may(acting_member(asker), action, NULL))
+			deny(asker, action, NULL);
+	}
+	else if (asker->standing == STANDING_NONE)
+		ereport(ERROR,
+				(errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+				 errmsg("permission denied to ask what a principal may do"),
+				 InSecurityRestrictedOperation()
+					 ? errdetail("Nobody is a gateway inside a security-restricted operation.")
+					 : errdetail("Role \"%s\" has not been let in.",
+								 GetUserNameFromId(GetOuterUserId(), false)),
+				 errhint("A superuser lets a role in with defakto.grant_gateway() or "
+						 "defakto.grant_login().")));
+}
+
+/* An acting principal may name no organization but its own, whether or not the other exists. */
+void
+require_own_organization(const Identity *who, text *organization)
+{
+	const Member *member;
+	const pg_uuid_t *id;
+	Word name;
+
+	if (!who->acting || organization == NULL)
+		return;
+	member = acting_member(who);
+	word_fold(&name, TEXT_BYTES(organization));
+	id = organization_find(name.data, name.len);
+	if (member == NULL || id == NULL || !same_id(id, &member->organization))
+		ereport(ERROR, (errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+						errmsg("permission denied for organization \"%s\"", name.data),
+						errdetail("\"%s\" is not acting in it.", who->principal.data)));
+}
+
+/* The realm's id, if the question names it by one. */
+static const pg_uuid_t *
+realm_by_id(Question *question, Word *spelling)
+{
+	if (question->realm.name == NULL)
+		return question->realm.id;
+	word_fold(spelling, TEXT_BYTES(question->realm.name));
+	return word_is_id(spelling, &question->parsed_realm) ? &question->parsed_realm : NULL;
+}
+
+static NORETURN void
+report_no_organization(void)
+{
+	ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("no organization is named"),
+					errhint("Pass organization => 'name', or act as one of its members.")));
+}
+
+/* A NULL name stands for the setting. */
+void
+report_unknown_organization(text *name)
+{
+	Word spelling;
+
+	if (name != NULL)
+		word_fold(&spelling, TEXT_BYTES(name));
+	ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+					name ? errmsg("unknown organization \"%s\"", spelling.data)
+						 : errmsg("defakto.organization names an unknown organization")));
+}
+
+/*
+ * The argument, else the session's, else the realm id's, else the principal's only one. NULL if
+ * that is unknown, or not the one that the asker acts in.
+ */
+const pg_uuid_t *
+question_organization(Question *question, const Word *principal)
+{
+	const Identity *asker = question->asker;
+	text *name = question->organization.name;
+	bool named = name != NULL || question->organization.id != NULL;
+	const pg_uuid_t *id = name ? organization_find(TEXT_BYTES(name)) : question->organization.id;
+	const pg_uuid_t *realm;
+	const Member *member;
+	Word spelling;
+
+	if (asker->acting)
+	{
+		member = acting_member(asker);
+		if (member == NULL || (named && (id == NULL || !same_id(id, &member->organization))))
+			return NULL;
+		return &member->organization;
+	}
+	if (named)
+		return id;
+	if (asker->names_organization)
+		return asker->organization;
+
+	realm = realm_by_id(question, &spelling);
+	if (realm != NULL)
+		return realm_organization(realm);
+
+	if (principal == NULL)
+		report_no_organization();
+	member = member_anywhere(principal);
+	if (member != NULL && member->has_several)
+		report_several_organizations(principal->data, "Name one: pass organization => 'name'.");
+	return member ? &member->organization : NULL;
+}
+
+/* Checks that the asker may ask, and sets question->member. */
+bool
+question_find_member(Question *question)
+{
+	const Identity *asker = question->asker;
+	const pg_uuid_t *organization;
+	Word name;
+
+	if (question->principal == NULL)
+		return false;
+	word_principal(&name, TEXT_BYTES(question->principal));
+	require_may_ask(asker, &name);
+
+	organization = question_organization(question, &name);
+	if (organization == NULL)
+		return false;
+	if (asker->acting && same_word(&name, &asker->principal))
+		question->member = asker->member;
+	else
+		question->member = member_find(&name, organization);
+	return question->member != NULL;
+}
+
+static bool
+realm_is_known(const Question *question, const pg_uuid_t *realm)
+{
+	const Identity *asker = question->asker;
+
+	return (question->action != NULL && member_may(asker->member, question->action, realm)) ||
+		   identity_sees_realm(asker, realm);
+}
+
+/* Of several realms with one bare name, the only one that the asker sees. */
+static const pg_uuid_t *
+only_visible_realm(const Identity *asker, const RealmList *realms, const Word *spelling)
+{
+	const pg_uuid_t *found = NULL;
+
+	for (int i = 0; i < realms->count; i++)
+	{
+		if (!identity_sees_realm(asker, &realms->ids[i]))
+			continue;
+		if (found != NULL)
+			ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+							errmsg("realm name \"%s\" is ambiguous", spelling->data),
+							errdetail("More than one trust domain has a realm of that name."),
+							errhint("Spell it out as \"trust-domain/%s\", or pass its id.",
+									spelling->data)));
+		found = &realms->ids[i];
+	}
+	return found;
+}
+
+/* Sets question->realm_id. False if a realm was named and is unknown. */
+bool
+question_find_realm(Question *question, const pg_uuid_t *organization)
+{
+	const pg_uuid_t *realm;
+	Word spelling;
+
+	if (question->realm.name == NULL && question->realm.id == NULL)
+		return true;
+
+	realm = realm_by_id(question, &spelling);
+	if (realm == NULL)
+	{
+		const RealmList *realms = realms_named(organization, &spelling);
+
+		realm = realms->count == 1 ? &realms->ids[0]
+								   : only_visible_realm(question->asker, realms, &spelling);
+	}
+	else if (!realm_is_in(realm, organization))
+		return false;
+
+	if (realm != NULL && realm_is_known(question, realm))
+		question->realm_id = realm;
+	return question->realm_id != NULL;
+}
+
+/* The realm as the question spelt it, for messages. */
+const char *
+question_realm_spelling(const Question *question)
+{
+	Word spelling;
+
+	if (question->realm.name == NULL)
+		return question->realm.id ? id_to_cstring(question->realm.id) : NULL;
+	word_fold(&spelling, TEXT_BYTES(question->realm.name));
+	return pstrdup(spelling.data);
+}
+
+/*
+ * defakto._organization(organization, action, trusted): where a function of the API is to work.
+ * An acting principal needs the action, if one is given. Without one the caller must be the
+ * system, unless "trusted" says that the right to execute the function is enough.
+ */
+PG_FUNCTION_INFO_V1(defakto_working_organization);
+Datum
+defakto_working_organization(PG_FUNCTION_ARGS)
+{
+	Question question = {.asker = identity_current(), .organization.name = TEXT_ARG(0)};
+	const Identity *who = question.asker;
+	const pg_uuid_t *id;
+
+	require_own_organization(who, question.organization.name);
+	if (!identity_is_system(who) && !PG_ARGISNULL(1))
+	{
+		const Action *action = action_named(PG_GETARG_TEXT_PP(1));
+
+		if (!member_may(acting_member(who), action, NULL))
+			deny(who, action, NULL);
+	}
+	if (who->acting ? acting_member(who) == NULL
+					: !identity_is_system(who) && (PG_ARGISNULL(2) || !PG_GETARG_BOOL(2)))
+		ereport(ERROR, (errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+						errmsg("permission denied: no member of an organization is acting"),
+						errhint("Call defakto.act_as() in the same transaction.")));
+
+	id = question_organization(&question, NULL);
+	if (id == NULL)
+		report_unknown_organization(question.organization.name);
+	return id_to_datum(id);
+}
+
+/* defakto._realm(organization, realm): the id of a realm that the caller sees, or 22023. */
+PG_FUNCTION_INFO_V1(defakto_visible_realm);
+Datum
+defakto_visible_realm(PG_FUNCTION_ARGS)
+{
+	Question question = {.asker = identity_current(), .realm.name = TEXT_ARG(1)};
+
+	if (PG_ARGISNULL(0) || question.realm.name == NULL)
+		ereport(ERROR,
+				(errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("realm must not be null")));
+	if (!question_find_realm(&question, PG_GETARG_UUID_P(0)))
+		ereport(ERROR,
+				(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				 errmsg("unknown realm \"%s\"", question_realm_spelling(&question)),
+				 errhint("Name it as \"trust-domain/realm\", by its bare name, or by its id.")));
+	return id_to_datum(question.realm_id);
+}
