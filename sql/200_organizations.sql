@@ -1,0 +1,102 @@
+-- Organizations and their settings.
+
+CREATE TABLE defakto.organizations (
+    id                        uuid PRIMARY KEY DEFAULT gen_random_uuid(),
+    name                      text COLLATE "C" NOT NULL
+                              CHECK (defakto._well_formed('organization name', name)),
+    display_name              text CHECK (defakto._well_formed('name', display_name)),
+    support_access            boolean NOT NULL DEFAULT false,
+    support_access_expires_at timestamptz,
+    created_at                timestamptz NOT NULL DEFAULT now(),
+    CONSTRAINT organizations_name_key UNIQUE (name)
+);
+COMMENT ON TABLE defakto.organizations IS 'Organizations and their settings.';
+
+CALL defakto._guard('defakto.organizations', 'organization', organization => 'id', dml => '{update}',
+    changes => '{"display_name": "organization.update", "support_access": "organization.update",
+                 "support_access_expires_at": "organization.update"}');
+CALL defakto._signal_changes('defakto.organizations', 'id', 'name');
+
+CREATE FUNCTION defakto._lock_organization(organization uuid) RETURNS void
+LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
+    SELECT NULL::void FROM defakto.organizations WHERE id = organization FOR NO KEY UPDATE
+$$;
+COMMENT ON FUNCTION defakto._lock_organization IS
+    'Puts changes of an organization''s Owners, or of its custom roles, one after another.';
+
+CREATE FUNCTION defakto.create_organization(name text, owner text) RETURNS uuid
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    acting       CONSTANT text := @extschema@.defakto_principal();
+    folded       CONSTANT text := coalesce(defakto._fold(name), '');
+    organization uuid;
+BEGIN
+    IF acting IS NOT NULL AND acting IS DISTINCT FROM defakto._principal_name(owner) THEN
+        RAISE insufficient_privilege USING
+            MESSAGE = 'permission denied to create an organization for someone else',
+            DETAIL = format('"%s" may name only itself as the Owner.', acting);
+    END IF;
+    PERFORM defakto._refuse_service_account_owner(defakto._principal_name(owner), 'owner');
+
+    INSERT INTO defakto.organizations AS o (name) VALUES (folded)
+    ON CONFLICT DO NOTHING RETURNING o.id INTO organization;
+    IF NOT FOUND THEN
+        PERFORM defakto._refuse_duplicate('organization', folded);
+    END IF;
+
+    INSERT INTO defakto.roles (organization_id, name, scope, builtin)
+    SELECT organization, unnest(defakto._organization_roles()), 'organization', true
+    UNION ALL SELECT organization, 'realm_admin', 'realm', true;
+    PERFORM defakto._add_user(organization, owner, 'owner');
+    RETURN organization;
+END
+$$;
+COMMENT ON FUNCTION defakto.create_organization IS
+    'Creates an organization with its first Owner. For the system, and roles granted EXECUTE.';
+CALL defakto._offer('system', 'EXECUTE ON FUNCTION defakto.create_organization');
+
+CREATE FUNCTION defakto.delete_organization(name text) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    organization CONSTANT uuid := defakto._organization(coalesce(name, ''), trusted => true);
+BEGIN
+    PERFORM FROM defakto.organizations o WHERE o.id = organization FOR UPDATE;
+    IF defakto._lacks_role(organization, @extschema@.defakto_principal(), 'owner') IS NOT NULL THEN
+        RAISE insufficient_privilege USING
+            MESSAGE = format('permission denied to delete organization "%s"', defakto._fold(name)),
+            DETAIL = format('"%s" is not its Owner.', @extschema@.defakto_principal());
+    END IF;
+
+    -- What keeps other records from being deleted goes first. The rest follows the organization.
+    DELETE FROM defakto.clusters WHERE organization_id = organization;
+    DELETE FROM defakto.trust_domains WHERE organization_id = organization;
+    DELETE FROM defakto.organizations WHERE id = organization;
+END
+$$;
+COMMENT ON FUNCTION defakto.delete_organization IS
+    'Deletes an organization and all its records but the audit log. For the system, and roles granted EXECUTE.';
+CALL defakto._offer('system', 'EXECUTE ON FUNCTION defakto.delete_organization');
+
+CREATE FUNCTION defakto._my_organizations()
+RETURNS TABLE (id uuid, name text, display_name text, role text)
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    acting CONSTANT text := @extschema@.defakto_principal();
+BEGIN
+    RETURN QUERY
+    SELECT o.id, o.name, o.display_name, m.role
+    FROM (SELECT u.organization_id, u.role FROM defakto.users u WHERE u.name = acting
+          UNION ALL
+          SELECT s.organization_id, s.role FROM defakto.service_accounts s WHERE s.principal = acting) m
+    JOIN defakto.organizations o ON o.id = m.organization_id
+    WHERE o.id = coalesce(defakto._bound_organization(), o.id);
+END
+$$;
+COMMENT ON FUNCTION defakto._my_organizations IS 'The rows of defakto.my_organizations.';
+CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto._my_organizations');
+
+CREATE VIEW defakto.my_organizations WITH (security_invoker) AS
+SELECT * FROM defakto._my_organizations();
+COMMENT ON VIEW defakto.my_organizations IS
+    'The organizations of the acting principal. It needs none of them to be named.';
+CALL defakto._offer('let_in', 'SELECT ON defakto.my_organizations');

@@ -1,0 +1,120 @@
+-- Realms, and the roles that principals hold in them.
+
+CREATE TABLE defakto.realms (
+    id              uuid PRIMARY KEY DEFAULT gen_random_uuid(),
+    organization_id uuid NOT NULL,
+    trust_domain_id uuid NOT NULL,
+    name            text COLLATE "C" NOT NULL CHECK (defakto._well_formed('realm name', name)),
+    created_at      timestamptz NOT NULL DEFAULT now(),
+    CONSTRAINT realms_name_key UNIQUE (organization_id, name, trust_domain_id),
+    UNIQUE (organization_id, id),
+    FOREIGN KEY (organization_id, trust_domain_id)
+        REFERENCES defakto.trust_domains (organization_id, id) ON DELETE CASCADE
+);
+COMMENT ON TABLE defakto.realms IS 'Groups of clusters in a trust domain, which can be delegated.';
+
+CALL defakto._guard('defakto.realms', 'realm', realm => 'id', parents => '{trust_domain}',
+    dml => '{insert, delete}', system_dml => '{update}');
+CALL defakto._signal_changes('defakto.realms', 'id', 'organization_id');
+
+CREATE FUNCTION defakto._realm(organization uuid, realm text) RETURNS uuid
+AS 'MODULE_PATHNAME', 'defakto_visible_realm' LANGUAGE c STABLE PARALLEL SAFE;
+COMMENT ON FUNCTION defakto._realm IS 'The id of a realm that the caller may see, or 22023.';
+
+CREATE FUNCTION defakto.realm_id(realm text, organization text DEFAULT NULL) RETURNS uuid
+LANGUAGE sql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+    SELECT defakto._realm(defakto._organization(organization), realm)
+$$;
+COMMENT ON FUNCTION defakto.realm_id IS 'The id of a realm, by "trust-domain/realm" or bare name, or 22023.';
+CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.realm_id');
+
+CREATE TABLE defakto.realm_role_assignments (
+    id                 uuid PRIMARY KEY DEFAULT gen_random_uuid(),
+    organization_id    uuid NOT NULL,
+    principal          text COLLATE "C" NOT NULL,
+    realm_id           uuid NOT NULL,
+    role               text COLLATE "C" NOT NULL,
+    expires_at         timestamptz,
+    user_id            uuid,
+    service_account_id uuid,
+    created_at         timestamptz NOT NULL DEFAULT now(),
+    CONSTRAINT realm_role_assignments_principal_key UNIQUE (organization_id, principal, realm_id, role),
+    CONSTRAINT realm_role_assignments_one_member CHECK (num_nonnulls(user_id, service_account_id) = 1),
+    FOREIGN KEY (organization_id, realm_id) REFERENCES defakto.realms (organization_id, id) ON DELETE CASCADE,
+    FOREIGN KEY (organization_id, role) REFERENCES defakto.roles (organization_id, name),
+    FOREIGN KEY (organization_id, user_id) REFERENCES defakto.users (organization_id, id) ON DELETE CASCADE,
+    FOREIGN KEY (organization_id, service_account_id)
+        REFERENCES defakto.service_accounts (organization_id, id) ON DELETE CASCADE
+);
+CREATE INDEX ON defakto.realm_role_assignments (realm_id);
+CREATE INDEX ON defakto.realm_role_assignments (user_id) WHERE user_id IS NOT NULL;
+CREATE INDEX ON defakto.realm_role_assignments (service_account_id) WHERE service_account_id IS NOT NULL;
+COMMENT ON TABLE defakto.realm_role_assignments IS
+    'Who holds which role in which realm. A row past expires_at gives nothing.';
+
+CALL defakto._guard('defakto.realm_role_assignments', 'role_assignment', label => 'principal',
+    realm => 'realm_id', realm_read => 'realm.read');
+CALL defakto._signal_changes('defakto.realm_role_assignments', 'principal');
+
+CREATE FUNCTION defakto.assign_realm_role(
+    principal text, realm text, role text DEFAULT 'realm_admin', expires_at timestamptz DEFAULT NULL,
+    organization text DEFAULT NULL)
+RETURNS void LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    org        CONSTANT uuid := defakto._organization(organization, 'role_assignment.create');
+    holder     CONSTANT text := defakto._principal_name(principal);
+    place      CONSTANT uuid := defakto._realm(org, realm);
+    given      CONSTANT text := defakto._role_to_give(org, role, holder, place);
+    as_user    CONSTANT uuid :=
+        (SELECT u.id FROM defakto.users u WHERE u.organization_id = org AND u.name = holder);
+    as_account CONSTANT uuid :=
+        (SELECT s.id FROM defakto.service_accounts s WHERE s.organization_id = org AND s.principal = holder);
+BEGIN
+    IF coalesce(as_user, as_account) IS NULL THEN
+        PERFORM defakto._refuse_unknown('principal', principal);
+    END IF;
+    IF expires_at <= defakto._statement_start() THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = 'expires_at is not in the future', HINT = 'Pass NULL for a role that does not expire.';
+    END IF;
+
+    DELETE FROM defakto.realm_role_assignments a
+    WHERE a.organization_id = org AND a.principal = holder AND a.realm_id = place AND a.role = given
+      AND a.expires_at <= defakto._statement_start();
+    INSERT INTO defakto.realm_role_assignments (
+        organization_id, principal, realm_id, role, expires_at, user_id, service_account_id)
+    VALUES (org, holder, place, given, nullif(expires_at, 'infinity'), as_user, as_account)
+    ON CONFLICT DO NOTHING;
+    IF NOT FOUND THEN
+        RAISE unique_violation USING
+            MESSAGE = format('"%s" already has role "%s" in realm "%s"', holder, given, realm),
+            HINT = 'To change its expiry, remove it and assign it again in one transaction.';
+    END IF;
+
+    PERFORM defakto._require_within('realm roles for one principal', count(*), 20000)
+    FROM defakto.realm_role_assignments a WHERE a.organization_id = org AND a.principal = holder;
+END
+$$;
+COMMENT ON FUNCTION defakto.assign_realm_role IS
+    'Gives a member a role in a realm, for good or until a time. Needs role_assignment.create.';
+CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.assign_realm_role');
+
+CREATE FUNCTION defakto.remove_realm_role(
+    principal text, realm text, role text DEFAULT 'realm_admin', organization text DEFAULT NULL)
+RETURNS void LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    org    CONSTANT uuid := defakto._organization(organization, 'role_assignment.delete');
+    holder CONSTANT text := defakto._principal_name(principal);
+    place  CONSTANT uuid := defakto._realm(org, realm);
+    taken  CONSTANT text := (defakto._role(org, role, 'realm')).name;
+BEGIN
+    DELETE FROM defakto.realm_role_assignments a
+    WHERE a.organization_id = org AND a.principal = holder AND a.realm_id = place AND a.role = taken;
+    IF NOT FOUND THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('"%s" does not have role "%s" in realm "%s"', holder, taken, defakto._fold(realm));
+    END IF;
+END
+$$;
+COMMENT ON FUNCTION defakto.remove_realm_role IS 'Takes a realm role away. Needs role_assignment.delete.';
+CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.remove_realm_role');
