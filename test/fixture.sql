@@ -1,0 +1,11 @@
+\set ECHO none
+-- Starts a regression test: the extension, three database roles, the helpers and the world.
+\o /dev/null
+CREATE EXTENSION defakto_rbac;
+CREATE ROLE regress_gateway;
+CREATE ROLE regress_system BYPASSRLS;
+CREATE ROLE regress_outsider;
+\ir helpers.sql
+\ir world.sql
+\o
+\set ECHO all
