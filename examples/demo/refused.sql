@@ -1,0 +1,10 @@
+-- Follows a statement of story.sql that must be refused: ends its transaction, and stops the
+-- story if it was not.
+\set outcome :SQLSTATE
+ROLLBACK;
+\set ECHO none
+SELECT :'outcome' <> '42501' AS unexpected \gset
+\if :unexpected
+    DO $$ BEGIN RAISE 'the statement above should have been refused with SQLSTATE 42501'; END $$;
+\endif
+\set ECHO queries
