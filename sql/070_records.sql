@@ -31,7 +31,7 @@ COMMENT ON FUNCTION defakto._check_fixed IS 'Refuses, to anyone, a change of a f
 CREATE FUNCTION defakto._check_columns() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    declaration CONSTANT jsonb := TG_ARGV[0];
+    declaration CONSTANT jsonb := TG_ARGV[0]::jsonb;
     after       CONSTANT jsonb := to_jsonb(NEW);
     changed     text;
     actions     text;
@@ -82,8 +82,8 @@ COMMENT ON FUNCTION defakto._find IS
 CREATE FUNCTION defakto._authorize(resource text, id uuid, record jsonb, actions text, read text)
 RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    organization CONSTANT uuid := record ->> 'organization_id';
-    realm        CONSTANT uuid := record ->> 'realm_id';
+    organization CONSTANT uuid := (record ->> 'organization_id')::uuid;
+    realm        CONSTANT uuid := (record ->> 'realm_id')::uuid;
 BEGIN
     IF record IS NOT NULL AND defakto._may(actions, organization, realm) THEN
         RETURN;
@@ -128,16 +128,16 @@ COMMENT ON FUNCTION defakto._record IS
 CREATE FUNCTION defakto._fill() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    declaration CONSTANT jsonb := TG_ARGV[0];
+    declaration CONSTANT jsonb := TG_ARGV[0]::jsonb;
     given       CONSTANT jsonb := to_jsonb(NEW);
-    inherited   jsonb := '{}';
+    inherited   jsonb := '{}'::jsonb;
     resource    text;
     id          uuid;
     parent      jsonb;
     key         text;
 BEGIN
     FOR resource IN SELECT jsonb_array_elements_text(declaration -> 'parents') LOOP
-        id := given ->> (resource || '_id');
+        id := (given ->> (resource || '_id'))::uuid;
         CONTINUE WHEN id IS NULL OR inherited ? (resource || '_id');
 
         parent := defakto._find(resource, id);
@@ -206,7 +206,7 @@ COMMENT ON FUNCTION defakto._delete_active IS 'Deletes a key or version, with fo
 CREATE FUNCTION defakto._audit() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET TimeZone = 'UTC' AS $$
 DECLARE
-    declaration CONSTANT jsonb := TG_ARGV[0];
+    declaration CONSTANT jsonb := TG_ARGV[0]::jsonb;
     secret      CONSTANT text := coalesce(declaration ->> 'secret', '');
     after       CONSTANT jsonb := to_jsonb(NEW) - secret;
     before      jsonb := to_jsonb(OLD) - secret;

@@ -93,20 +93,21 @@ DECLARE
 BEGIN
     PERFORM defakto._require_superuser('undefine an action');
     exact := defakto._action(action);
+    IF NOT EXISTS (SELECT FROM defakto._actions a WHERE a.action = exact AND a.basis = 'custom') THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('action "%s" is built in', exact);
+    END IF;
+
     -- A role that kept the name would get whatever is defined under it next.
     LOCK defakto.roles IN SHARE MODE;
     IF EXISTS (SELECT FROM defakto.roles r WHERE exact = ANY (r.actions))
-       OR EXISTS (SELECT FROM pg_policies p, concat(p.qual, p.with_check) clauses
+       OR EXISTS (SELECT FROM pg_policies p, lower(concat(p.qual, p.with_check) COLLATE "C") clauses
                   WHERE strpos(clauses, '{' || exact || '}') + strpos(clauses, quote_literal(exact)) > 0) THEN
         RAISE foreign_key_violation USING
             MESSAGE = format('action "%s" is still in use', exact),
             HINT = 'Take it out of every custom role and policy first.';
     END IF;
 
-    DELETE FROM defakto._actions a WHERE a.action = exact AND a.basis = 'custom';
-    IF NOT FOUND THEN
-        RAISE invalid_parameter_value USING MESSAGE = format('action "%s" is built in', exact);
-    END IF;
+    DELETE FROM defakto._actions a WHERE a.action = exact;
     DELETE FROM defakto._minimum_roles m WHERE m.action = exact;
 END
 $$;

@@ -58,11 +58,11 @@ BEGIN
     record := defakto._record(config.level, config.target_id, format('%s_config.%s', config.level, verb),
                               config.level || '.read', organization, locked => verb = 'update');
 
-    config.organization_id := record ->> 'organization_id';
-    config.realm_id := record ->> 'realm_id';
+    config.organization_id := (record ->> 'organization_id')::uuid;
+    config.realm_id := (record ->> 'realm_id')::uuid;
     config.trust_domain_id := CASE config.level WHEN 'trust_domain' THEN config.target_id END;
-    config.deployment_id := record ->> 'deployment_id';
-    config.cluster_id := record ->> 'cluster_id';
+    config.deployment_id := (record ->> 'deployment_id')::uuid;
+    config.cluster_id := (record ->> 'cluster_id')::uuid;
     RETURN config;
 END
 $$;

@@ -73,6 +73,8 @@ load_table(const CacheKey *key, Snapshot snapshot, Channels *channels)
 
 		action->name = cache_strdup(store_text(&scan, "action"));
 		action->realm_admin = DatumGetBool(store_value(&scan, "realm_admin", &isnull));
+		action->in_realms =
+			action->realm_admin || strcmp(store_text(&scan, "basis"), "custom") == 0;
 		set_minimum(action, store_text(&scan, "minimum_role"));
 		rows = lappend(rows, action);
 	}

@@ -27,6 +27,7 @@ typedef struct Action
 	int number; /* its place in the ActionTable */
 	Rank minimum;
 	bool realm_admin; /* a Realm Admin has it in their realm */
+	bool in_realms;	  /* it can concern a realm: it is a Realm Admin's, or custom */
 	bool users_only;  /* no service account has it, whatever its role */
 } Action;
 

@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
 #include "utils/builtins.h"
 
 #include "calls.h"
@@ -37,7 +38,7 @@ names_organization(const FuncExpr *call)
 			argument = (Node *) ((NamedArgExpr *) argument)->arg;
 		}
 		if (position == ORGANIZATION_ARGUMENT)
-			return !IsA(argument, Const) || !((Const *) argument)->constisnull;
+			return contain_var_clause(argument) || contain_vars_of_level(argument, 1);
 	}
 	return false;
 }
@@ -55,7 +56,7 @@ omits_organization(Node *node, void *context)
 	return expression_tree_walker(node, omits_organization, context);
 }
 
-/* Whether a stored expression calls defakto_can without an organization. For defakto.doctor. */
+/* Whether a stored expression calls defakto_can without the row's organization. */
 PG_FUNCTION_INFO_V1(defakto_omits_organization);
 Datum
 defakto_omits_organization(PG_FUNCTION_ARGS)

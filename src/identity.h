@@ -28,7 +28,7 @@ extern void identity_init(void);
 extern const Identity *identity_current(void);
 extern const Identity *identity_resolve(const char *principal, const char *organization);
 extern NORETURN void report_several_organizations(const char *principal, const char *hint);
-extern const Member *acting_member(const Identity *identity);
+extern const Member *acting_member(const Identity *who);
 END_PRIVATE
 
 static inline bool

@@ -154,12 +154,16 @@ question_find_member(Question *question)
 	return question->member != NULL;
 }
 
+/* An action that has nothing to do with realms does not let its holder probe their names. */
 static bool
-realm_is_known(const Question *question, const pg_uuid_t *realm)
+realm_is_known(const Question *question, const pg_uuid_t *realm, bool by_id)
 {
 	const Identity *asker = question->asker;
+	const Action *action = question->action;
 
-	return (question->action != NULL && member_may(asker->member, question->action, realm)) ||
+	return !asker->acting ||
+		   (action != NULL && (by_id || action->in_realms) &&
+			member_may(asker->member, action, realm)) ||
 		   identity_sees_realm(asker, realm);
 }
 
@@ -190,12 +194,14 @@ question_find_realm(Question *question, const pg_uuid_t *organization)
 {
 	const pg_uuid_t *realm;
 	Word spelling;
+	bool by_id;
 
 	if (question->realm.name == NULL && question->realm.id == NULL)
 		return true;
 
 	realm = realm_by_id(question, &spelling);
-	if (realm == NULL)
+	by_id = realm != NULL;
+	if (!by_id)
 	{
 		const RealmList *realms = realms_named(organization, &spelling);
 
@@ -205,7 +211,7 @@ question_find_realm(Question *question, const pg_uuid_t *organization)
 	else if (!realm_is_in(realm, organization))
 		return false;
 
-	if (realm != NULL && realm_is_known(question, realm))
+	if (realm != NULL && realm_is_known(question, realm, by_id))
 		question->realm_id = realm;
 	return question->realm_id != NULL;
 }

@@ -57,9 +57,11 @@ has_own_privilege(Oid role)
 	if (!isnull)
 	{
 		Acl *acl = DatumGetAclP(value);
+		Oid *mentioned;
+		int count = aclmembers(acl, &mentioned);
 
-		for (int i = 0; i < ACL_NUM(acl); i++)
-			found |= role != ACL_ID_PUBLIC && ACL_DAT(acl)[i].ai_grantee == role;
+		for (int i = 0; i < count; i++)
+			found |= mentioned[i] == role;
 	}
 	ReleaseSysCache(function);
 	return found;
