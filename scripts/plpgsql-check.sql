@@ -30,9 +30,11 @@ WHERE unattached;
 \pset tuples_only on
 \pset format unaligned
 
-SELECT concat(function, ' on ' || relation, ', line ' || lineno, ': ', problem)
+SELECT concat(function, ', line ' || lineno, ': ', problem, ' (on ' || min(relation::text)
+    || coalesce(' and ' || nullif(count(DISTINCT relation) - 1, 0) || ' more', '') || ')')
 FROM findings
-ORDER BY function::text, relation::text, lineno;
+GROUP BY function, lineno, problem
+ORDER BY function::text, lineno;
 
 SELECT format('%s functions checked', count(DISTINCT function)) FROM targets WHERE NOT unattached;
 
