@@ -3,6 +3,15 @@
 -- The schema, and how privileges on its objects are declared. A name that begins with an
 -- underscore is internal, and may change in any version.
 
+-- The server prints names in pg_catalog unqualified, which defakto.doctor would take for a change.
+DO $$
+BEGIN
+    IF '@extschema@' = 'pg_catalog' THEN
+        RAISE invalid_parameter_value USING MESSAGE = 'defakto_rbac cannot be installed in schema pg_catalog';
+    END IF;
+END
+$$;
+
 CREATE SCHEMA defakto;
 COMMENT ON SCHEMA defakto IS
     'Access data and guarded records of defakto_rbac. Closed to a role until it is let in.';

@@ -1,4 +1,7 @@
 -- What queries and policies call. Anyone may execute these: each judges its caller itself.
+--
+-- Others may be able to create functions in this schema. So the extension's own SQL calls these with
+-- every argument, each of its exact type, which no overload can match better.
 
 CREATE FUNCTION @extschema@.defakto_support(internal) RETURNS internal
 AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL SAFE;

@@ -61,7 +61,7 @@ LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     IF (created_by_id = defakto._acting_user()
         AND defakto._may('service_account.manage_own', @extschema@.defakto_organization())) IS NOT TRUE THEN
-        PERFORM @extschema@.defakto_require(action);
+        PERFORM @extschema@.defakto_require(action, NULL::uuid);
     END IF;
 END
 $$;

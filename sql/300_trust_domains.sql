@@ -31,7 +31,7 @@ BEGIN
       AND (defakto._may('trust_domain.read', org)
            OR EXISTS (SELECT FROM defakto.realms r
                       WHERE r.organization_id = org AND r.trust_domain_id = d.id
-                        AND r.id = ANY (@extschema@.defakto_realms('realm.read'))));
+                        AND r.id = ANY (@extschema@.defakto_realms('realm.read'::text))));
     IF NOT FOUND THEN
         PERFORM defakto._refuse_unknown('trust domain', wanted);
     END IF;

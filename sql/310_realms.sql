@@ -37,6 +37,7 @@ CREATE TABLE defakto.realm_role_assignments (
     expires_at         timestamptz,
     user_id            uuid,
     service_account_id uuid,
+    ordinal            bigint NOT NULL DEFAULT 1,
     created_at         timestamptz NOT NULL DEFAULT now(),
     CONSTRAINT realm_role_assignments_principal_key UNIQUE (organization_id, principal, realm_id, role),
     CONSTRAINT realm_role_assignments_one_member CHECK (num_nonnulls(user_id, service_account_id) = 1),
@@ -46,11 +47,14 @@ CREATE TABLE defakto.realm_role_assignments (
     FOREIGN KEY (organization_id, service_account_id)
         REFERENCES defakto.service_accounts (organization_id, id) ON DELETE CASCADE
 );
+CREATE INDEX ON defakto.realm_role_assignments (organization_id, principal, ordinal);
 CREATE INDEX ON defakto.realm_role_assignments (realm_id);
 CREATE INDEX ON defakto.realm_role_assignments (user_id) WHERE user_id IS NOT NULL;
 CREATE INDEX ON defakto.realm_role_assignments (service_account_id) WHERE service_account_id IS NOT NULL;
 COMMENT ON TABLE defakto.realm_role_assignments IS
     'Who holds which role in which realm. A row past expires_at gives nothing.';
+COMMENT ON COLUMN defakto.realm_role_assignments.ordinal IS
+    'Numbers a principal''s assignments in the order that they were made, with gaps.';
 
 CALL defakto._guard('defakto.realm_role_assignments', 'role_assignment', label => 'principal',
     realm => 'realm_id', realm_read => 'realm.read');
@@ -69,6 +73,10 @@ DECLARE
         (SELECT u.id FROM defakto.users u WHERE u.organization_id = org AND u.name = holder);
     as_account CONSTANT uuid :=
         (SELECT s.id FROM defakto.service_accounts s WHERE s.organization_id = org AND s.principal = holder);
+    most       CONSTANT integer := 20000;
+    number     CONSTANT bigint := 1 + coalesce((
+        SELECT a.ordinal FROM defakto.realm_role_assignments a
+        WHERE a.organization_id = org AND a.principal = holder ORDER BY a.ordinal DESC LIMIT 1), 0);
 BEGIN
     IF coalesce(as_user, as_account) IS NULL THEN
         PERFORM defakto._refuse_unknown('principal', principal);
@@ -82,8 +90,8 @@ BEGIN
     WHERE a.organization_id = org AND a.principal = holder AND a.realm_id = place AND a.role = given
       AND a.expires_at <= defakto._statement_start();
     INSERT INTO defakto.realm_role_assignments (
-        organization_id, principal, realm_id, role, expires_at, user_id, service_account_id)
-    VALUES (org, holder, place, given, nullif(expires_at, 'infinity'), as_user, as_account)
+        organization_id, principal, realm_id, role, expires_at, user_id, service_account_id, ordinal)
+    VALUES (org, holder, place, given, nullif(expires_at, 'infinity'), as_user, as_account, number)
     ON CONFLICT DO NOTHING;
     IF NOT FOUND THEN
         RAISE unique_violation USING
@@ -91,8 +99,11 @@ BEGIN
             HINT = 'To change its expiry, remove it and assign it again in one transaction.';
     END IF;
 
-    PERFORM defakto._require_within('realm roles for one principal', count(*), 20000)
-    FROM defakto.realm_role_assignments a WHERE a.organization_id = org AND a.principal = holder;
+    -- Counting on every call would make it quadratic to give one principal many realms.
+    IF number > most THEN
+        PERFORM defakto._require_within('realm roles for one principal', count(*), most)
+        FROM defakto.realm_role_assignments a WHERE a.organization_id = org AND a.principal = holder;
+    END IF;
 END
 $$;
 COMMENT ON FUNCTION defakto.assign_realm_role IS

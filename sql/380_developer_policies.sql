@@ -51,7 +51,7 @@ CREATE FUNCTION defakto._check_enabled_policy() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     IF TG_OP = 'INSERT' THEN
-        PERFORM @extschema@.defakto_require('developer_policy.enable');
+        PERFORM @extschema@.defakto_require('developer_policy.enable'::text, NULL::uuid);
     ELSIF EXISTS (SELECT FROM defakto.trust_domains WHERE id = OLD.trust_domain_id) THEN
         RAISE foreign_key_violation USING
             MESSAGE = format('cannot delete developer policy "%s" while it is enabled', OLD.name),
@@ -74,7 +74,7 @@ LANGUAGE sql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
     FROM (SELECT * FROM defakto.trust_domains WHERE defakto._is_system()
           UNION ALL
           SELECT * FROM defakto.trust_domains
-          WHERE organization_id = @extschema@.defakto_scope_all('{unified_access.read}')) d
+          WHERE organization_id = @extschema@.defakto_scope_all('{unified_access.read}'::text[])) d
     LEFT JOIN defakto.developer_policies p
         ON p.organization_id = d.organization_id AND p.trust_domain_id = d.id AND p.enabled
 $$;

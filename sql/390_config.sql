@@ -176,7 +176,7 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     config CONSTANT defakto.config_versions := defakto._config(level, target, 'read', organization);
 BEGIN
-    PERFORM @extschema@.defakto_require('config.diff', config.realm_id);
+    PERFORM @extschema@.defakto_require('config.diff'::text, config.realm_id);
     IF from_version IS NULL THEN
         PERFORM defakto._refuse_unknown('from_version', NULL);
     END IF;
