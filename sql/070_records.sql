@@ -79,21 +79,35 @@ $$;
 COMMENT ON FUNCTION defakto._find IS
     'A record beneath row security, with its id also as <resource>_id, or NULL.';
 
-CREATE FUNCTION defakto._authorize(resource text, id uuid, record jsonb, actions text, read text)
-RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+CREATE FUNCTION defakto._may_on(resource text, id uuid, record jsonb, actions text, read text)
+RETURNS boolean LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     organization CONSTANT uuid := (record ->> 'organization_id')::uuid;
     realm        CONSTANT uuid := (record ->> 'realm_id')::uuid;
 BEGIN
     IF record IS NOT NULL AND defakto._may(actions, organization, realm) THEN
-        RETURN;
+        RETURN true;
     END IF;
     -- With no member acting, the reason is the same whatever the record.
-    IF NOT defakto._is_system() AND @extschema@.defakto_organization() IS NULL
-       OR record IS NOT NULL AND defakto._may(read, organization, realm) THEN
-        PERFORM @extschema@.defakto_enforce(string_to_array(actions, ' '), organization, realm);
+    IF NOT defakto._is_system() AND @extschema@.defakto_organization() IS NULL THEN
+        PERFORM @extschema@.defakto_require(split_part(coalesce(actions, read), ' ', 1), NULL::uuid);
     END IF;
-    PERFORM defakto._refuse_hidden(resource, id);
+    IF record IS NULL OR NOT defakto._may(read, organization, realm) THEN
+        PERFORM defakto._refuse_hidden(resource, id);
+    END IF;
+    RETURN false;
+END
+$$;
+COMMENT ON FUNCTION defakto._may_on IS
+    'Whether the caller has an action on a record. Raises 42501 if it may not even read the record.';
+
+CREATE FUNCTION defakto._authorize(resource text, id uuid, record jsonb, actions text, read text)
+RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF NOT defakto._may_on(resource, id, record, actions, read) THEN
+        PERFORM @extschema@.defakto_enforce(string_to_array(actions, ' '),
+            (record ->> 'organization_id')::uuid, (record ->> 'realm_id')::uuid);
+    END IF;
 END
 $$;
 COMMENT ON FUNCTION defakto._authorize IS
@@ -134,6 +148,7 @@ DECLARE
     resource    text;
     id          uuid;
     parent      jsonb;
+    permitted   boolean;
     key         text;
 BEGIN
     FOR resource IN SELECT jsonb_array_elements_text(declaration -> 'parents') LOOP
@@ -141,14 +156,16 @@ BEGIN
         CONTINUE WHEN id IS NULL OR inherited ? (resource || '_id');
 
         parent := defakto._find(resource, id);
-        PERFORM defakto._authorize(resource, id, parent,
+        permitted := defakto._may_on(resource, id, parent,
             CASE TG_OP WHEN 'INSERT' THEN defakto._rule_actions(declaration -> 'create', given)
                        ELSE declaration ->> 'resource' || '.update' END,
             resource || '.read');
 
         FOREACH key IN ARRAY '{organization_id, trust_domain_id, realm_id}'::text[] LOOP
             CONTINUE WHEN NOT (given ? key AND parent ? key);
-            IF coalesce(inherited ->> key, given ->> key, parent ->> key) IS DISTINCT FROM parent ->> key THEN
+            -- Whoever is not permitted gets the parent's values, and then the policy's denial.
+            IF permitted AND coalesce(inherited ->> key, given ->> key, parent ->> key)
+                             IS DISTINCT FROM parent ->> key THEN
                 RAISE check_violation USING
                     MESSAGE = format('column "%s" disagrees with the %s', key, replace(resource, '_', ' ')),
                     HINT = 'Leave it out, and it is filled in.',
