@@ -22,6 +22,7 @@ LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg
 DECLARE
     v        CONSTANT text COLLATE "C" := value;
     control  CONSTANT text := E'[\x01-\x1f\x7f]';
+    label    CONSTANT text := '[A-Za-z0-9]([A-Za-z0-9-]*[A-Za-z0-9])?';
     segment  CONSTANT text := '/[A-Za-z0-9._-]+';
     dots     CONSTANT text := '/[.][.]?(/|$)';
     max_size integer := 63;
@@ -80,7 +81,7 @@ BEGIN
             AND v !~ dots;
         rule := 'Write it as /segment/{{placeholder}}, with no empty, "." or ".." segment.';
     WHEN 'URL' THEN
-        fits := v ~ ('^https://([A-Za-z0-9]([A-Za-z0-9.-]*[A-Za-z0-9])?|[[][0-9A-Fa-f:.]+[]])'
+        fits := v ~ ('^https://(' || label || '([.]' || label || ')*|[[][0-9A-Fa-f:.]+[]])'
                      '(:[0-9]{1,5})?([/?][!$-~]*)?$')
             AND coalesce(substring(v FROM '^https://[^/?]*:([0-9]{1,5})(?:[/?]|$)')::integer, 443)
                 BETWEEN 1 AND 65535;
@@ -105,12 +106,20 @@ COMMENT ON FUNCTION defakto._well_formed IS
     'For CHECK: true if the value has the form, else 22023 with the rule.';
 CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto._well_formed');
 
+CREATE FUNCTION defakto._key_bytes(public_key text) RETURNS bytea
+LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT decode(substring(translate(public_key, E'\r\n', '') COLLATE "C" FROM '[A-Za-z0-9+/]{43}='), 'base64')
+$$;
+COMMENT ON FUNCTION defakto._key_bytes IS
+    'The 32 bytes of a well-formed public key, so that a disabled key has no twin in another spelling.';
+CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto._key_bytes');
+
 CREATE FUNCTION defakto._one_of(what text, value text, choices text[]) RETURNS boolean
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     IF (value = ANY (choices)) IS NOT TRUE THEN
         RAISE invalid_parameter_value USING
-            MESSAGE = format('unknown %s "%s"', what, left(value, 100)),
+            MESSAGE = format('unknown %s %s', what, coalesce('"' || left(value, 100) || '"', 'NULL')),
             HINT = format('It is one of: %s.', array_to_string(choices, ', '));
     END IF;
     RETURN true;
@@ -124,7 +133,7 @@ LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $
 BEGIN
     IF (value > interval '0' AND value <= longest) IS NOT TRUE THEN
         RAISE invalid_parameter_value USING
-            MESSAGE = format('invalid %s "%s"', what, value),
+            MESSAGE = format('invalid %s %s', what, coalesce('"' || value || '"', 'NULL')),
             HINT = format('It must be more than zero and at most %s.', longest);
     END IF;
     RETURN true;

@@ -135,6 +135,7 @@ CREATE PROCEDURE defakto._guard(
     dml          text[] DEFAULT '{}',   -- which of insert, update and delete principals may run
     system_dml   text[] DEFAULT '{}',   -- and what the system's roles may run besides
     parents      text[] DEFAULT '{}',   -- resources that a new row names in <resource>_id, nearest first
+    must_read    text[] DEFAULT '{}',   -- those of them that the writer must also be able to read
     organization text DEFAULT 'organization_id', -- the column; NULL if the table is the database's
     realm        text DEFAULT NULL,     -- the column, if rows are in realms
     realm_read   text DEFAULT NULL,     -- an action that a reader also needs in the row's realm
@@ -147,8 +148,8 @@ DECLARE
     declaration CONSTANT jsonb :=
         jsonb_build_object('read', resource || '.read', 'create', resource || '.create',
                            'delete', resource || '.delete', 'resource', resource, 'changes', changes,
-                           'parents', parents, 'organization', organization, 'realm', realm,
-                           'realm_read', realm_read, 'label', label)
+                           'parents', parents, 'must_read', must_read, 'organization', organization,
+                           'realm', realm, 'realm_read', realm_read, 'label', label)
         || rules || coalesce(audit, '{}');
     argument    CONSTANT text[] := ARRAY[declaration::text];
     by_policy   CONSTANT text := format('ROW WHEN (row_security_active(%L::regclass))', relation);

@@ -153,13 +153,17 @@ DECLARE
 BEGIN
     FOR resource IN SELECT jsonb_array_elements_text(declaration -> 'parents') LOOP
         id := (given ->> (resource || '_id'))::uuid;
-        CONTINUE WHEN id IS NULL OR inherited ? (resource || '_id');
+        CONTINUE WHEN id IS NULL OR inherited ? (resource || '_id')
+            OR id::text = to_jsonb(OLD) ->> (resource || '_id');
 
         parent := defakto._find(resource, id);
         permitted := defakto._may_on(resource, id, parent,
             CASE TG_OP WHEN 'INSERT' THEN defakto._rule_actions(declaration -> 'create', given)
                        ELSE declaration ->> 'resource' || '.update' END,
             resource || '.read');
+        IF declaration -> 'must_read' ? resource THEN
+            PERFORM defakto._may_on(resource, id, parent, resource || '.read', resource || '.read');
+        END IF;
 
         FOREACH key IN ARRAY '{organization_id, trust_domain_id, realm_id}'::text[] LOOP
             CONTINUE WHEN NOT (given ? key AND parent ? key);

@@ -140,6 +140,9 @@ DECLARE
     user_id CONSTANT uuid :=
         defakto._user_to_change(defakto._organization(organization, 'user.delete'), name, NULL);
 BEGIN
+    -- An invitation that was still open would let them back in.
+    DELETE FROM defakto.invitations i USING defakto.users u
+    WHERE u.id = user_id AND i.organization_id = u.organization_id AND i.email = u.name;
     DELETE FROM defakto.users WHERE id = user_id;
 END
 $$;

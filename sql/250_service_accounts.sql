@@ -34,10 +34,11 @@ CREATE TABLE defakto.service_account_keys (
     public_key         text NOT NULL CHECK (defakto._well_formed('public key', public_key)),
     active             boolean NOT NULL DEFAULT true,
     created_at         timestamptz NOT NULL DEFAULT now(),
-    UNIQUE (organization_id, service_account_id, public_key),
     FOREIGN KEY (organization_id, service_account_id)
         REFERENCES defakto.service_accounts (organization_id, id) ON DELETE CASCADE
 );
+CREATE UNIQUE INDEX service_account_keys_public_key_key
+    ON defakto.service_account_keys (organization_id, service_account_id, defakto._key_bytes(public_key));
 COMMENT ON TABLE defakto.service_account_keys IS 'The Ed25519 public keys of service accounts.';
 
 CALL defakto._guard('defakto.service_account_keys', 'service_account_key',
@@ -88,10 +89,16 @@ CREATE TRIGGER "4_manager" BEFORE UPDATE ON defakto.service_accounts FOR EACH RO
 CREATE FUNCTION defakto._check_key_change() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    account defakto.service_accounts;
+    account_id CONSTANT uuid := coalesce(NEW.service_account_id, OLD.service_account_id);
+    account    defakto.service_accounts;
 BEGIN
-    SELECT * INTO account FROM defakto.service_accounts
-    WHERE id = coalesce(NEW.service_account_id, OLD.service_account_id) FOR SHARE;
+    IF account_id IS NULL THEN
+        RETURN NEW; -- for the column's NOT NULL to refuse
+    END IF;
+    SELECT * INTO account FROM defakto.service_accounts WHERE id = account_id FOR SHARE;
+    IF NOT FOUND THEN
+        PERFORM defakto._refuse_hidden('service_account', account_id);
+    END IF;
     PERFORM defakto._require_manager(account.created_by_id, 'service_account.update');
     IF TG_OP = 'INSERT' OR NEW.active AND NOT OLD.active THEN
         PERFORM defakto._require_control(account.organization_id, account.principal);

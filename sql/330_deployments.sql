@@ -25,10 +25,11 @@ CREATE TABLE defakto.trust_domain_keys (
     public_key      text NOT NULL CHECK (defakto._well_formed('public key', public_key)),
     active          boolean NOT NULL DEFAULT true,
     created_at      timestamptz NOT NULL DEFAULT now(),
-    UNIQUE (organization_id, trust_domain_id, deployment, public_key),
     FOREIGN KEY (organization_id, trust_domain_id, deployment)
         REFERENCES defakto.deployments (organization_id, trust_domain_id, name) ON DELETE CASCADE
 );
+CREATE UNIQUE INDEX trust_domain_keys_public_key_key
+    ON defakto.trust_domain_keys (organization_id, trust_domain_id, deployment, defakto._key_bytes(public_key));
 COMMENT ON TABLE defakto.trust_domain_keys IS 'The Ed25519 public keys that authenticate deployments.';
 
 CALL defakto._guard('defakto.trust_domain_keys', 'trust_domain_key', label => 'deployment',

@@ -30,5 +30,5 @@ CREATE INDEX cicd_links_profile_idx ON defakto.cicd_links (cicd_profile_id);
 COMMENT ON TABLE defakto.cicd_links IS 'Which clusters accept which CI/CD profiles.';
 
 CALL defakto._guard('defakto.cicd_links', 'cicd_link', realm => 'realm_id', realm_read => 'cluster.read',
-    parents => '{cluster, cicd_profile}', dml => '{insert, delete}',
+    parents => '{cluster, cicd_profile}', must_read => '{cluster, cicd_profile}', dml => '{insert, delete}',
     rules => '{"read": "cicd_profile.read", "create": "cicd_profile.link", "delete": "cicd_profile.unlink"}');

@@ -38,7 +38,16 @@ CALL defakto._keep('defakto.oidc_secrets');
 
 CREATE FUNCTION defakto._check_oidc_secret() RETURNS trigger
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    missing CONSTANT text := (
+        SELECT min(attname::text) FROM pg_attribute
+        WHERE attrelid = TG_RELID AND attnum > 0 AND attnotnull AND to_jsonb(NEW) -> attname::text = 'null');
 BEGIN
+    -- The server's own error would print the row, secret and all.
+    IF missing IS NOT NULL AND NOT row_security_active(TG_RELID) THEN
+        RAISE not_null_violation USING
+            MESSAGE = format('null value in column "%s" of defakto.oidc_configs', missing), COLUMN = missing;
+    END IF;
     IF NEW.secret IS NULL AND (TG_OP = 'INSERT'
         OR (NEW.auth_method = 'private_key_jwt') <> (OLD.auth_method = 'private_key_jwt')) THEN
         RAISE invalid_parameter_value USING

@@ -41,7 +41,7 @@ COMMENT ON TABLE defakto.developer_policies IS
     'Which developers get which identity. At most one is enabled in a trust domain.';
 
 CALL defakto._guard('defakto.developer_policies', 'developer_policy',
-    parents => '{trust_domain, oidc_config}', dml => '{insert, update, delete}',
+    parents => '{trust_domain, oidc_config}', must_read => '{oidc_config}', dml => '{insert, update, delete}',
     changes => '{"oidc_config_id": "developer_policy.update", "claim_filters": "developer_policy.update",
                  "path_template": "developer_policy.update", "svid_ttl": "developer_policy.update",
                  "enabled": {"enabled": {"true": "developer_policy.enable",
