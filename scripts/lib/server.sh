@@ -17,6 +17,7 @@
 # With SANITIZE=1 in the environment, they all run under the sanitizers: see sanitize.sh.
 # This file owns the EXIT trap: add to it with on_exit.
 
+# shellcheck source=scripts/lib/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 source "$PROJECT_ROOT/scripts/lib/sanitize.sh"
 
