@@ -13,6 +13,7 @@ use DefaktoMarkdown qw(blocks links anchors);
 use DefaktoTest qw(start_node);
 use File::Basename qw(dirname);
 use IPC::Run;
+use PostgreSQL::Test::Utils;
 use Test::More;
 
 my @RUNNABLE = qw(README.md docs/protecting-tables.md docs/roles.md);
@@ -87,6 +88,11 @@ for my $page (@RUNNABLE)
 	is($#printed, scalar(@examples), "$page runs to its end") or diag($printed[-1]);
 	check_output("$page:$examples[$_]{line}", $printed[$_], $examples[$_]{shown}) for 0 .. $#printed - 1;
 }
+
+# Other tests run the examples, so the code on this page need only be theirs.
+my $tested = join('', map { slurp_file($_) } glob('examples/recipes/*.* examples/api/src/*.ts'));
+ok(index($tested, $_->{body} =~ s/\n\z//r) >= 0, "docs/clients.md:$_->{line} is taken from examples/")
+  for blocks('docs/clients.md');
 
 for my $page (glob('README*.md docs/*.md examples/*/README*.md'))
 {
