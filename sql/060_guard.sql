@@ -6,11 +6,14 @@
 --     "a.update a.manage_own"                   any of these; the audit log names the first
 --     {"active": {"true": "a", "false": "b"}}   by the value of a column in the new row
 --     null                                      only the system
+--
+-- Where the column is NULL, its first value stands in, and it is for NOT NULL to refuse the row.
 
 CREATE FUNCTION defakto._rule_actions(rule jsonb, record jsonb) RETURNS text
 LANGUAGE sql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
     SELECT CASE jsonb_typeof(rule)
-        WHEN 'object' THEN (SELECT value ->> (record ->> key) FROM jsonb_each(rule))
+        WHEN 'object' THEN (SELECT value ->> coalesce(record ->> key, (SELECT min(v) FROM jsonb_object_keys(value) v))
+                            FROM jsonb_each(rule))
         ELSE rule #>> '{}' END
 $$;
 COMMENT ON FUNCTION defakto._rule_actions IS
@@ -20,8 +23,9 @@ CREATE FUNCTION defakto._rule_sql(rule jsonb) RETURNS text
 LANGUAGE sql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
     SELECT CASE jsonb_typeof(rule)
         WHEN 'object' THEN (
-            SELECT format('ARRAY[CASE %I %s END]', c.key,
-                          string_agg(format('WHEN %L THEN %L', v.key, v.value), ' ' ORDER BY v.key))
+            SELECT format('ARRAY[CASE %I %s ELSE %L END]', c.key,
+                          string_agg(format('WHEN %L THEN %L', v.key, v.value), ' ' ORDER BY v.key),
+                          (array_agg(v.value ORDER BY v.key))[1])
             FROM jsonb_each(rule) c, jsonb_each_text(c.value) v GROUP BY c.key)
         ELSE format('%L::text[]', string_to_array(rule #>> '{}', ' ')) END
 $$;
