@@ -9,6 +9,8 @@ CREATE TABLE defakto._actions (
     operation    text
 );
 COMMENT ON TABLE defakto._actions IS 'Actions as they were defined. Read defakto.actions.';
+-- A publication can filter on basis, to leave out the built-in actions, only if it is in the identity.
+ALTER TABLE defakto._actions REPLICA IDENTITY FULL;
 
 INSERT INTO defakto._actions VALUES
 -- @permissions@

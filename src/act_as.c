@@ -6,35 +6,13 @@
 
 #include "access/xact.h"
 #include "miscadmin.h"
-#include "nodes/parsenodes.h"
 #include "tcop/pquery.h"
-#include "tcop/utility.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
 
 #include "cache.h"
+#include "citus.h"
 #include "identity.h"
-
-/* A real SET LOCAL statement: Citus forwards those to its workers, but not set_config(). */
-static void
-set_local(const char *name, const char *value)
-{
-	A_Const *argument = makeNode(A_Const);
-	VariableSetStmt *set = makeNode(VariableSetStmt);
-	PlannedStmt *statement = makeNode(PlannedStmt);
-
-	argument->val.sval = *makeString(pstrdup(value));
-	argument->location = -1;
-	set->kind = VAR_SET_VALUE;
-	set->name = pstrdup(name);
-	set->args = list_make1(argument);
-	set->is_local = true;
-	statement->commandType = CMD_UTILITY;
-	statement->utilityStmt = (Node *) set;
-
-	ProcessUtility(statement, psprintf("SET LOCAL %s TO %s", name, quote_literal_cstr(value)),
-				   false, PROCESS_UTILITY_QUERY, NULL, NULL, None_Receiver, NULL);
-}
 
 /* DO and CALL hold a transaction open over several statements, as a block does. */
 static bool

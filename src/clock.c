@@ -11,6 +11,7 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "miscadmin.h"
 #include "parser/analyze.h"
 #include "tcop/tcopprot.h"
 #include "utils/timestamp.h"
@@ -43,7 +44,7 @@ statement_start(void)
 	TimestampTz message = GetCurrentStatementStartTimestamp();
 	TimestampTz transaction = GetCurrentTransactionStartTimestamp();
 
-	return Max(Max(message, transaction), last_analyzed);
+	return Max(Max(message, transaction), Max(last_analyzed, MyStartTimestamp));
 }
 
 PG_FUNCTION_INFO_V1(defakto_statement_start);

@@ -7,6 +7,7 @@
 #include "utils/guc.h"
 
 #include "cache.h"
+#include "citus.h"
 #include "clock.h"
 #include "identity.h"
 #include "rewrite.h"
@@ -26,6 +27,7 @@ _PG_init(void)
 	clock_init();
 	standing_init();
 	identity_init();
+	citus_init();
 	rewrite_init();
 	variants_init();
 	MarkGUCPrefixReserved("defakto");

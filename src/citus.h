@@ -1,0 +1,15 @@
+/*
+ * citus.h
+ *	  What it takes for policies to hold under Citus.
+ */
+#ifndef DEFAKTO_CITUS_H
+#define DEFAKTO_CITUS_H
+
+#include "compat.h"
+
+BEGIN_PRIVATE
+extern void citus_init(void);
+extern void set_local(const char *name, const char *value);
+END_PRIVATE
+
+#endif
