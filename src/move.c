@@ -4,16 +4,15 @@
  *
  * A policy sees the old row or the new one, never both, so this takes a trigger. The realm column
  * is named only in the trigger's condition, where the server follows it through renames and into
- * partitions. That the new realm is in the organization is for the policy's WITH CHECK to say.
+ * partitions. The condition also skips writers to whom policies do not apply. That the new realm is
+ *in the organization is for the policy's WITH CHECK to say.
  */
 #include "postgres.h"
 
 #include "access/htup_details.h"
 #include "catalog/pg_type.h"
 #include "commands/trigger.h"
-#include "miscadmin.h"
 #include "optimizer/optimizer.h"
-#include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/rel.h"
 
@@ -56,10 +55,6 @@ defakto_check_move(PG_FUNCTION_ARGS)
 	if (!CALLED_AS_TRIGGER(fcinfo) || !TRIGGER_FIRED_FOR_ROW(event->tg_event) ||
 		!TRIGGER_FIRED_BY_UPDATE(event->tg_event) || event->tg_trigger->tgnargs != 1)
 		report_misuse();
-
-	/* Where policies do not apply, as in the action of a foreign key, neither does this. */
-	if (has_bypassrls_privilege(GetUserId()) || InNoForceRLSOperation())
-		return PointerGetDatum(event->tg_newtuple);
 
 	value = heap_getattr(event->tg_newtuple, realm_column(event),
 						 RelationGetDescr(event->tg_relation), &isnull);
