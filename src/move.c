@@ -4,8 +4,8 @@
  *
  * A policy sees the old row or the new one, never both, so this takes a trigger. The realm column
  * is named only in the trigger's condition, where the server follows it through renames and into
- * partitions. The condition also skips writers to whom policies do not apply. That the new realm is
- *in the organization is for the policy's WITH CHECK to say.
+ * partitions. The condition also skips writers to whom policies do not apply. That the new realm
+ * is in the organization is for the policy's WITH CHECK to say.
  */
 #include "postgres.h"
 
