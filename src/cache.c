@@ -5,8 +5,7 @@
  * Protocol:
  *
  * 1. Every decision starts with cache_refresh. That takes in the server's pending invalidations,
- *	  which a statement that locks nothing new would not hear, and opens a new epoch if any was
- *ours.
+ *	  which a statement that locks nothing new would not hear. If any was ours, a new epoch opens.
  * 2. cache_get returns an entry only if none of its channels was signalled after the epoch in which
  *	  it was last checked. Otherwise it loads the entry from one fresh snapshot.
  * 3. A signal that arrives during a load waits for the next cache_refresh, and so falls in a later

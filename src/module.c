@@ -9,6 +9,7 @@
 #include "cache.h"
 #include "citus.h"
 #include "clock.h"
+#include "estimates.h"
 #include "identity.h"
 #include "rewrite.h"
 #include "variants.h"
@@ -29,6 +30,7 @@ _PG_init(void)
 	identity_init();
 	citus_init();
 	rewrite_init();
+	estimates_init();
 	variants_init();
 	MarkGUCPrefixReserved("defakto");
 }

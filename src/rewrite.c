@@ -5,7 +5,7 @@
  * A policy is stored as a call that decides one row: defakto_permits(actions, organization, realm),
  * or the hand-written defakto_can(defakto_principal(), action, realm, organization). That is right
  * as it stands, but no index serves it. When the planner first looks at a table, each such call
- *that is a whole conjunct of its row security, where NULL and false are the same, becomes one of:
+ * that is a whole conjunct of its row security, where NULL and false are the same, becomes one of:
  *
  *	whole		organization = scope_all()
  *	realms		organization = scope_any() AND realm = ANY (scope_realms())
@@ -16,12 +16,17 @@
  * throughout the organization, or in some realms. They are used only where variants.c can pick the
  * right plan for each execution. All three decide at execution time, and none passes a row that the
  * call would refuse, whoever runs it.
+ *
+ * defakto_can also refuses a realm that is not the organization's. Unless a foreign key rules that
+ * out, a hand-written policy gets the further condition scope_knows(realm).
  */
 #include "postgres.h"
 
 #include "access/htup_details.h"
+#include "access/table.h"
 #include "catalog/pg_attribute.h"
 #include "catalog/pg_class.h"
+#include "catalog/pg_constraint.h"
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
@@ -31,11 +36,13 @@
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
+#include "utils/rel.h"
 #include "utils/syscache.h"
 #include "utils/typcache.h"
 
 #include "calls.h"
 #include "rewrite.h"
+#include "store.h"
 #include "variants.h"
 
 /* From this many realms on, a filter looks a row's realm up in a hash table. */
@@ -48,7 +55,8 @@ typedef struct Check
 	Const *actions;
 	Var *organization;
 	Var *realm;		   /* NULL if the table has none */
-	bool hand_written; /* defakto_can, which also refuses a realm that does not exist */
+	bool hand_written; /* it is defakto_can */
+	bool test_realm;   /* a row may name a realm that the call would refuse as unknown */
 } Check;
 
 static get_relation_info_hook_type next_relation_hook = NULL;
@@ -68,7 +76,13 @@ is_column(const Node *node, const RelOptInfo *rel)
 		   var->varattno > 0;
 }
 
-/* An inheritance parent's constraint need not bind its children, but a partitioned table's does. */
+/* An inheritance parent's constraints need not bind its children, but a partitioned table's do. */
+static bool
+constraints_bind(const RangeTblEntry *table)
+{
+	return !table->inh || table->relkind == RELKIND_PARTITIONED_TABLE;
+}
+
 static bool
 is_never_null(const RangeTblEntry *table, const Var *column)
 {
@@ -77,7 +91,54 @@ is_never_null(const RangeTblEntry *table, const Var *column)
 
 	if (HeapTupleIsValid(row))
 		ReleaseSysCache(row);
-	return not_null && (!table->inh || table->relkind == RELKIND_PARTITIONED_TABLE);
+	return not_null && constraints_bind(table);
+}
+
+static bool
+is_always_checked(Oid constraint)
+{
+	HeapTuple row = SearchSysCache1(CONSTROID, ObjectIdGetDatum(constraint));
+	bool checked;
+
+	if (!HeapTupleIsValid(row))
+		return false;
+	checked = ((Form_pg_constraint) GETSTRUCT(row))->convalidated &&
+			  !((Form_pg_constraint) GETSTRUCT(row))->condeferrable;
+	ReleaseSysCache(row);
+	return checked;
+}
+
+static bool
+key_joins(const ForeignKeyCacheInfo *key, const Var *column, const char *referenced)
+{
+	for (int i = 0; i < key->nkeys; i++)
+		if (key->conkey[i] == column->varattno &&
+			key->confkey[i] == get_attnum(key->confrelid, referenced))
+			return true;
+	return false;
+}
+
+/* Whether the table has a foreign key (organization, realm) to defakto.realms. */
+static bool
+references_realms(const RangeTblEntry *table, const Check *check)
+{
+	Oid realms = store_relation("realms");
+	Relation relation = table_open(table->relid, NoLock);
+
+	/* The relation's own list may go with any catalog access. */
+	List *keys = copyObject(RelationGetFKeyList(relation));
+
+	table_close(relation, NoLock);
+	for (int i = 0; i < list_length(keys); i++)
+	{
+		ForeignKeyCacheInfo *key = list_nth(keys, i);
+
+		if (key->confrelid == realms && key->nkeys == 2 && key_joins(key, check->realm, "id") &&
+			key_joins(key, check->organization, "organization_id") &&
+			is_always_checked(key->conoid))
+			return constraints_bind(table);
+	}
+	return false;
 }
 
 static bool
@@ -104,6 +165,8 @@ match_check(Node *node, const RangeTblEntry *table, const RelOptInfo *rel, Check
 	check->actions = (Const *) actions;
 	check->organization = (Var *) organization;
 	check->realm = IsA(realm, Var) ? (Var *) realm : NULL;
+	check->test_realm =
+		check->hand_written && check->realm != NULL && !references_realms(table, check);
 	if (check->hand_written)
 	{
 		ArrayType *array =
@@ -187,7 +250,7 @@ conditions(const Check *check, const Scope *scope)
 		clauses = list_make2(organization_is(check, "defakto_scope_any"),
 							 make_orclause(list_make2(organization_is(check, "defakto_scope_all"),
 													  realm_is_granted(check, false))));
-	if (check->hand_written)
+	if (check->test_realm)
 		clauses = lappend(clauses,
 						  scope_call(check, "defakto_scope_knows", BOOLOID, (Node *) check->realm));
 	return clauses;

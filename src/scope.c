@@ -6,15 +6,17 @@
  * for every row, so each call site remembers its Scope:
  *
  * - In an execution that was pinned at its start (see variants.c), for as long as that runs. A
- *	 statement or cursor so obeys one state of the grants from its first row to its last.
+ *	 statement or cursor so obeys one state of the grants from its first row to its last, also in
+ *	 its parallel workers and when it rechecks a row that it has waited for.
  * - Anywhere else, only while the identity, the access data and the statement are the same, which
  *	 is checked on each call: fn_extra outlives the statement in PL/pgSQL's simple expressions.
  */
 #include "postgres.h"
 
 #include "lib/ilist.h"
-#include "utils/datum.h"
+#include "utils/memutils.h"
 
+#include "cache.h"
 #include "clock.h"
 #include "decision.h"
 #include "directory.h"
@@ -28,6 +30,14 @@ typedef struct Pin
 	MemoryContextCallback at_end;
 	List *scopes;
 } Pin;
+
+/* An execution that is starting, which may prune partitions before it can be given its Pin. */
+typedef struct Start
+{
+	const QueryDesc *execution;
+	List *scopes;
+	Pin *pin;
+} Start;
 
 typedef struct KnownRealm
 {
@@ -50,37 +60,113 @@ typedef struct KnownRealm
 /* Bounds what one scan remembers, whatever its rows hold. */
 #define MAX_KNOWN_REALMS 100000
 
+/* Enough for the policies of most statements. */
+#define RECENT_SCOPES 8
+
 typedef struct CallSite
 {
 	Scope *scope;
 	bool pinned;
 	uint64 identity;
 	TimestampTz statement;
-	known_hash *known_realms;
+	known_hash *known_realms; /* from the second realm on */
+	KnownRealm last_realm;	  /* valid if its status is set */
 } CallSite;
 
 static dlist_head pins = DLIST_STATIC_INIT(pins);
+static Start *starting = NULL;
+
+/* Scopes that no expiry can change, for as long as the identity's serial number stays the same. */
+static struct
+{
+	uint64 identity;
+	int count;
+	Scope *scopes[RECENT_SCOPES];
+} recent;
+
+static inline ArrayType *
+actions_of(const Scope *scope)
+{
+	return (ArrayType *) scope->arrays;
+}
+
+static inline ArrayType *
+realms_in(const Scope *scope)
+{
+	return (ArrayType *) ((char *) scope->arrays + MAXALIGN(VARSIZE(actions_of(scope))));
+}
+
+static inline bool
+same_value(const void *a, const void *b)
+{
+	return VARSIZE(a) == VARSIZE(b) && memcmp(a, b, VARSIZE(a)) == 0;
+}
+
+static Scope *
+copy_scope(const Scope *scope, MemoryContext context)
+{
+	return memcpy(MemoryContextAlloc(context, VARSIZE(scope)), scope, VARSIZE(scope));
+}
+
+static Scope *
+work_out_scope(const Member *member, ArrayType *actions)
+{
+	List *wanted = actions_named(actions);
+	bool whole = member_may_any(member, wanted, NULL);
+	ArrayType *realms = member_realms(whole ? NULL : member, wanted);
+	Size size = offsetof(Scope, arrays) + MAXALIGN(VARSIZE(actions)) + VARSIZE(realms);
+	Scope *scope = palloc0(size);
+
+	SET_VARSIZE(scope, size);
+	scope->whole = whole;
+	scope->realm_count = ARR_NDIM(realms) > 0 ? ARR_DIMS(realms)[0] : 0;
+	if (member != NULL)
+		scope->organization = member->organization;
+	memcpy(actions_of(scope), actions, VARSIZE(actions));
+	memcpy(realms_in(scope), realms, VARSIZE(realms));
+	pfree(realms);
+	return scope;
+}
 
 static bool
-same_array(const ArrayType *a, const ArrayType *b)
+can_expire(const Scope *scope, const Member *member)
 {
-	return datumIsEqual(PointerGetDatum(a), PointerGetDatum(b), false, -1);
+	for (int i = 0; scope->realm_count > 0 && i < member->grant_count; i++)
+		if (member->grants[i].expires != DT_NOEND)
+			return true;
+	return false;
+}
+
+static void
+forget_recent(void)
+{
+	while (recent.count > 0)
+		pfree(recent.scopes[--recent.count]);
 }
 
 /* As of now, in the current memory context. */
-Scope *
+static Scope *
 scope_current(ArrayType *actions)
 {
-	const Member *member = acting_member(identity_current());
-	List *wanted = actions_named(actions);
-	Scope *scope = palloc0(sizeof(Scope));
+	const Identity *who = identity_current();
+	const Member *member = acting_member(who);
+	Scope *scope;
 
-	scope->actions = DatumGetArrayTypePCopy(PointerGetDatum(actions));
-	scope->whole = member_may_any(member, wanted, NULL);
-	scope->realms = member_realms(scope->whole ? NULL : member, wanted);
-	scope->realm_count = ARR_NDIM(scope->realms) > 0 ? ARR_DIMS(scope->realms)[0] : 0;
-	if (member != NULL)
-		scope->organization = member->organization;
+	if (recent.identity != who->serial)
+		forget_recent();
+	recent.identity = who->serial;
+	for (int i = 0; i < recent.count; i++)
+		if (same_value(actions_of(recent.scopes[i]), actions))
+			return copy_scope(recent.scopes[i], CurrentMemoryContext);
+
+	scope = work_out_scope(member, actions);
+	if (member != NULL && !can_expire(scope, member))
+	{
+		if (recent.count == RECENT_SCOPES)
+			forget_recent();
+		recent.scopes[recent.count] = copy_scope(scope, TopMemoryContext);
+		recent.count++;
+	}
 	return scope;
 }
 
@@ -89,7 +175,7 @@ Scope *
 scope_among(List **scopes, ArrayType *actions)
 {
 	for (int i = 0; i < list_length(*scopes); i++)
-		if (same_array(((Scope *) list_nth(*scopes, i))->actions, actions))
+		if (same_value(actions_of(list_nth(*scopes, i)), actions))
 			return list_nth(*scopes, i);
 	*scopes = lappend(*scopes, scope_current(actions));
 	return llast(*scopes);
@@ -101,52 +187,63 @@ unpin(void *pin)
 	dlist_delete(&((Pin *) pin)->link);
 }
 
-/* The scopes must live as long as the execution. Any others that it needs are pinned on first use.
- */
-void
-scopes_pin(EState *execution, List *scopes)
+static void
+pin_start(Start *start)
 {
-	Pin *pin = MemoryContextAllocZero(execution->es_query_cxt, sizeof(Pin));
+	Pin *pin;
 
-	pin->execution = execution->es_query_cxt;
-	pin->scopes = scopes;
+	if (start->pin != NULL || start->execution->estate == NULL)
+		return;
+	pin = MemoryContextAllocZero(start->execution->estate->es_query_cxt, sizeof(Pin));
+	pin->execution = start->execution->estate->es_query_cxt;
+	pin->scopes = start->scopes;
 	pin->at_end.func = unpin;
 	pin->at_end.arg = pin;
 	MemoryContextRegisterResetCallback(pin->execution, &pin->at_end);
 	dlist_push_head(&pins, &pin->link);
+	start->pin = pin;
 }
 
+/* Starts an execution under Scopes that live as long as it does. It pins others on first use. */
+void
+start_pinned(ExecutorStart_hook_type start, QueryDesc *execution, int flags, List *scopes)
+{
+	Start state = {execution, scopes};
+	Start *outer = starting;
+
+	starting = &state;
+	PG_TRY();
+	{
+		start(execution, flags);
+	}
+	PG_FINALLY();
+	{
+		starting = outer;
+	}
+	PG_END_TRY();
+	pin_start(&state);
+}
+
+/* A recheck of a row has an executor state of its own, directly beneath that of its execution. */
 static Pin *
 pin_of(const FmgrInfo *function)
 {
 	dlist_iter each;
 
+	if (starting != NULL)
+		pin_start(starting);
+
+	/* The newest comes first, so an execution is found before any that it runs within. */
 	dlist_foreach (each, &pins)
 	{
 		Pin *pin = dlist_container(Pin, link, each.cur);
 
-		if (pin->execution == function->fn_mcxt)
+		if (pin->execution == function->fn_mcxt ||
+			(pin->execution == function->fn_mcxt->parent &&
+			 strcmp(function->fn_mcxt->name, pin->execution->name) == 0))
 			return pin;
 	}
 	return NULL;
-}
-
-static bool
-same_scope(const Scope *a, const Scope *b)
-{
-	return a->whole == b->whole && same_id(&a->organization, &b->organization) &&
-		   same_array(a->realms, b->realms);
-}
-
-static Scope *
-copy_scope(const Scope *scope)
-{
-	Scope *copy = palloc(sizeof(Scope));
-
-	*copy = *scope;
-	copy->actions = DatumGetArrayTypePCopy(PointerGetDatum(scope->actions));
-	copy->realms = DatumGetArrayTypePCopy(PointerGetDatum(scope->realms));
-	return copy;
 }
 
 static CallSite *
@@ -154,7 +251,6 @@ new_call_site(FunctionCallInfo fcinfo)
 {
 	FmgrInfo *function = fcinfo->flinfo;
 	FuncExpr *call = (FuncExpr *) function->fn_expr;
-	MemoryContext caller;
 	CallSite *site;
 	Pin *pin = pin_of(function);
 
@@ -164,12 +260,15 @@ new_call_site(FunctionCallInfo fcinfo)
 						errmsg("the actions of a scope must be a constant"),
 						errhint("Use defakto_can() or defakto_realms() in queries of your own.")));
 
-	caller = MemoryContextSwitchTo(function->fn_mcxt);
-	site = palloc0(sizeof(CallSite));
+	site = MemoryContextAllocZero(function->fn_mcxt, sizeof(CallSite));
 	site->pinned = pin != NULL;
 	if (site->pinned)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(pin->execution);
+
 		site->scope = scope_among(&pin->scopes, PG_GETARG_ARRAYTYPE_P(0));
-	MemoryContextSwitchTo(caller);
+		MemoryContextSwitchTo(caller);
+	}
 	function->fn_extra = site;
 	return site;
 }
@@ -189,13 +288,8 @@ current_call_site(FunctionCallInfo fcinfo)
 
 	/* The old Scope is not freed: an index scan may still hold pointers into it. */
 	scope = scope_current(PG_GETARG_ARRAYTYPE_P(0));
-	if (site->scope == NULL || !same_scope(site->scope, scope))
-	{
-		MemoryContext caller = MemoryContextSwitchTo(fcinfo->flinfo->fn_mcxt);
-
-		site->scope = copy_scope(scope);
-		MemoryContextSwitchTo(caller);
-	}
+	if (site->scope == NULL || !same_value(site->scope, scope))
+		site->scope = copy_scope(scope, fcinfo->flinfo->fn_mcxt);
 	site->identity = identity;
 	site->statement = statement_start();
 	return site;
@@ -236,7 +330,7 @@ PG_FUNCTION_INFO_V1(defakto_scope_realms);
 Datum
 defakto_scope_realms(PG_FUNCTION_ARGS)
 {
-	PG_RETURN_ARRAYTYPE_P(call_site(fcinfo)->scope->realms);
+	PG_RETURN_ARRAYTYPE_P(realms_in(call_site(fcinfo)->scope));
 }
 
 /* defakto_scope_required(actions, has_realms): true, or 42501 if they are held nowhere. */
@@ -251,36 +345,58 @@ defakto_scope_required(PG_FUNCTION_ARGS)
 	{
 		const Identity *who = identity_current();
 
-		deny_everywhere(who, first_action(actions_named(scope->actions)), has_realms);
+		deny_everywhere(who, first_action(actions_named(actions_of(scope))), has_realms);
 	}
 	PG_RETURN_BOOL(true);
 }
 
-static pg_noinline bool
-look_up_realm(FunctionCallInfo fcinfo, CallSite *site, const pg_uuid_t *realm)
+static bool
+scope_has_realm(const Scope *scope, const pg_uuid_t *realm)
 {
-	const Member *member = acting_member(identity_current());
-	bool exists = member != NULL && realm_is_in(realm, &member->organization);
+	const pg_uuid_t *granted = (const pg_uuid_t *) ARR_DATA_PTR(realms_in(scope));
+
+	if (scope->whole)
+	{
+		cache_refresh();
+		return realm_is_in(realm, &scope->organization);
+	}
+	for (int i = 0; i < scope->realm_count; i++)
+		if (same_id(&granted[i], realm))
+			return true;
+	return false;
+}
+
+static pg_noinline bool
+look_up_realm(CallSite *site, const pg_uuid_t *realm, MemoryContext context)
+{
+	KnownRealm *known = site->known_realms ? known_lookup(site->known_realms, *realm) : NULL;
+	bool exists = known ? known->exists : scope_has_realm(site->scope, realm);
 	bool found;
 
-	if (site->pinned && site->known_realms == NULL)
-		site->known_realms = known_create(fcinfo->flinfo->fn_mcxt, 8, NULL);
-	if (site->pinned && site->known_realms->members < MAX_KNOWN_REALMS)
-		known_insert(site->known_realms, *realm, &found)->exists = exists;
+	if (!site->pinned)
+		return exists;
+	if (known == NULL && site->last_realm.status)
+	{
+		if (site->known_realms == NULL)
+			site->known_realms = known_create(context, 64, NULL);
+		if (site->known_realms->members < MAX_KNOWN_REALMS)
+			known_insert(site->known_realms, *realm, &found)->exists = exists;
+	}
+	site->last_realm = (KnownRealm){*realm, exists, true};
 	return exists;
 }
 
-/* defakto_scope_knows(actions, realm): whether the realm is NULL or one of the organization's. */
+/* defakto_scope_knows(actions, realm): whether the realm is NULL, or exists within the Scope. */
 PG_FUNCTION_INFO_V1(defakto_scope_knows);
 Datum
 defakto_scope_knows(PG_FUNCTION_ARGS)
 {
 	CallSite *site = call_site(fcinfo);
 	const pg_uuid_t *realm = UUID_ARG(1);
-	KnownRealm *known;
 
 	if (realm == NULL)
 		PG_RETURN_BOOL(true);
-	known = site->known_realms ? known_lookup(site->known_realms, *realm) : NULL;
-	PG_RETURN_BOOL(likely(known != NULL) ? known->exists : look_up_realm(fcinfo, site, realm));
+	if (site->last_realm.status && same_id(realm, &site->last_realm.id))
+		PG_RETURN_BOOL(site->last_realm.exists);
+	PG_RETURN_BOOL(look_up_realm(site, realm, fcinfo->flinfo->fn_mcxt));
 }

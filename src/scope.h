@@ -5,24 +5,28 @@
 #ifndef DEFAKTO_SCOPE_H
 #define DEFAKTO_SCOPE_H
 
-#include "nodes/execnodes.h"
+#include "executor/executor.h"
 #include "utils/array.h"
 
 #include "compat.h"
 
+/* One varlena, so that it is copied, compared and sent to a parallel worker as a whole. */
 typedef struct Scope
 {
-	ArrayType *actions; /* any of these */
-	bool whole;			/* throughout the organization, */
-	int realm_count;	/* or else in these realms of it */
-	ArrayType *realms;
+	int32 vl_len_;
+	bool whole;		 /* any of the actions is held throughout the organization, */
+	int realm_count; /* or else in so many realms of it */
 	pg_uuid_t organization;
+	int64 arrays[FLEXIBLE_ARRAY_MEMBER]; /* the actions, then the realms in order */
 } Scope;
 
+extern PGDLLEXPORT Datum defakto_scope_any(PG_FUNCTION_ARGS);
+extern PGDLLEXPORT Datum defakto_scope_knows(PG_FUNCTION_ARGS);
+
 BEGIN_PRIVATE
-extern Scope *scope_current(ArrayType *actions);
 extern Scope *scope_among(List **scopes, ArrayType *actions);
-extern void scopes_pin(EState *execution, List *scopes);
+extern void start_pinned(ExecutorStart_hook_type start, QueryDesc *execution, int flags,
+						 List *scopes);
 END_PRIVATE
 
 #endif

@@ -11,17 +11,20 @@
  *	  what was assumed, and a copy of the query.
  * 2. When an execution starts, it works out the Scopes of whoever is acting then, and runs the
  *	  variant whose assumptions hold. If there is none, one is planned and kept with the others.
- * 3. Those Scopes are pinned for the execution, so the assumptions hold until it ends.
+ * 3. Those Scopes are pinned for the execution, so the assumptions hold until it ends. Its parallel
+ *	  workers are sent the same ones: by the time that they start, the grants may have changed.
  *
  * Variants live in the memory of the plan that the server cached, and go when it is invalidated.
  * Safety does not rest on any of this: the wrong variant would show fewer rows, never more.
  *
- * A PlannedStmt has no field for extensions, so the bundle rides in an extra,
- * unreferenced entry at the end of the range table. The executor gets a plan without it.
+ * A PlannedStmt has no field for extensions, so the bundle of query and variants rides in an extra,
+ * unreferenced entry at the end of the range table. The executor gets a plan without it. Scopes
+ * reach the workers in the same way.
  */
 #include "postgres.h"
 
 #include "access/parallel.h"
+#include "catalog/pg_type.h"
 #include "executor/executor.h"
 #include "nodes/makefuncs.h"
 #include "optimizer/planner.h"
@@ -34,6 +37,7 @@
 #include "variants.h"
 
 #define BUNDLE_NAME "defakto_rbac variants"
+#define SCOPES_NAME "defakto_rbac scopes"
 
 /* Beyond these, a variant is planned for one execution. */
 #define MAX_VARIANTS 16
@@ -109,12 +113,36 @@ plan_under(Planning *state, Query *query, const char *source, int options, Param
 	return plan;
 }
 
+/* A copy of the range table, with an entry at its end that carries a list of nodes. */
+static List *
+with_cargo(List *range_table, const char *name, List *cargo)
+{
+	RangeTblEntry *carrier = makeNode(RangeTblEntry);
+
+	carrier->rtekind = RTE_RESULT;
+	carrier->eref = makeAlias(name, NIL);
+	carrier->securityQuals = cargo;
+	return lappend(list_copy(range_table), carrier);
+}
+
+static List *
+cargo_of(const PlannedStmt *plan, const char *name)
+{
+	RangeTblEntry *last = plan->rtable ? llast(plan->rtable) : NULL;
+
+	/* The planner strips securityQuals from every entry of its own. */
+	if (last == NULL || last->rtekind != RTE_RESULT || last->securityQuals == NIL ||
+		strcmp(last->eref->aliasname, name) != 0)
+		return NIL;
+	return last->securityQuals;
+}
+
 static PlannedStmt *
 plan_with_bundle(Query *query, const char *source, int options, ParamListInfo params)
 {
 	Planning state = {.context = CurrentMemoryContext};
-	RangeTblEntry *carrier;
 	PlannedStmt *plan;
+	List *first;
 	Query *original;
 
 	planner_hook_has_run = true;
@@ -126,25 +154,10 @@ plan_with_bundle(Query *query, const char *source, int options, ParamListInfo pa
 	if (state.assumptions == NIL)
 		return plan;
 
-	carrier = makeNode(RangeTblEntry);
-	carrier->rtekind = RTE_RESULT;
-	carrier->eref = makeAlias(BUNDLE_NAME, NIL);
-	carrier->securityQuals =
-		list_make3(original, makeInteger(options), list_make1(list_make2(state.assumptions, NULL)));
-	plan->rtable = lappend(list_copy(plan->rtable), carrier);
+	first = list_make2(state.assumptions, NULL);
+	plan->rtable = with_cargo(plan->rtable, BUNDLE_NAME,
+							  list_make3(original, makeInteger(options), list_make1(first)));
 	return plan;
-}
-
-static List *
-bundle_of(const PlannedStmt *plan)
-{
-	RangeTblEntry *last = plan->rtable ? llast(plan->rtable) : NULL;
-
-	/* The planner strips securityQuals from every entry of its own. */
-	if (last == NULL || last->rtekind != RTE_RESULT || last->securityQuals == NIL ||
-		strcmp(last->eref->aliasname, BUNDLE_NAME) != 0)
-		return NIL;
-	return last->securityQuals;
 }
 
 static PlannedStmt *
@@ -229,6 +242,31 @@ start_next(QueryDesc *execution, int flags)
 	(next_start_hook ? next_start_hook : standard_ExecutorStart)(execution, flags);
 }
 
+/* Workers get the executor state's range table, of which nothing here reads the extra entry. */
+static void
+send_to_workers(EState *execution, List *scopes)
+{
+	MemoryContext caller = MemoryContextSwitchTo(execution->es_query_cxt);
+	List *cargo = NIL;
+
+	for (int i = 0; i < list_length(scopes); i++)
+		cargo = lappend(cargo, makeConst(BYTEAOID, -1, InvalidOid, -1,
+										 PointerGetDatum(list_nth(scopes, i)), false, false));
+	execution->es_range_table = with_cargo(execution->es_range_table, SCOPES_NAME, cargo);
+	MemoryContextSwitchTo(caller);
+}
+
+static List *
+scopes_from_leader(const PlannedStmt *plan)
+{
+	List *cargo = cargo_of(plan, SCOPES_NAME);
+	List *scopes = NIL;
+
+	for (int i = 0; i < list_length(cargo); i++)
+		scopes = lappend(scopes, DatumGetPointer(list_nth_node(Const, cargo, i)->constvalue));
+	return scopes;
+}
+
 static void
 start_variant(QueryDesc *execution, int flags, List *bundle)
 {
@@ -244,15 +282,16 @@ start_variant(QueryDesc *execution, int flags, List *bundle)
 	MemoryContextSwitchTo(caller);
 
 	execution->plannedstmt = plan;
-	start_next(execution, flags);
+	start_pinned(start_next, execution, flags, scopes);
 	MemoryContextSetParent(pinned, execution->estate->es_query_cxt);
-	scopes_pin(execution->estate, scopes);
+	if (plan->parallelModeNeeded)
+		send_to_workers(execution->estate, scopes);
 }
 
 static void
 start_execution(QueryDesc *execution, int flags)
 {
-	List *bundle = bundle_of(execution->plannedstmt);
+	List *bundle = cargo_of(execution->plannedstmt, BUNDLE_NAME);
 
 	if (unlikely(replan_first_query))
 	{
@@ -262,12 +301,10 @@ start_execution(QueryDesc *execution, int flags)
 
 	if (bundle != NIL)
 		start_variant(execution, flags, bundle);
+	else if (IsParallelWorker())
+		start_pinned(start_next, execution, flags, scopes_from_leader(execution->plannedstmt));
 	else
-	{
 		start_next(execution, flags);
-		if (IsParallelWorker())
-			scopes_pin(execution->estate, NIL);
-	}
 }
 
 void
