@@ -122,6 +122,10 @@ class Suite:
             yield read(f"{name}/parallel", self.operator, query, 1.15, parallel=True,
                        plan_has="Gather")
 
+        # Here no foreign key vouches for the realm, so a hand-written policy has to look it up.
+        yield read("count/versions", self.operator,
+                   "SELECT count(*) FROM defakto.cluster_versions v WHERE {v};", 1.15)
+
     def lists(self):
         many = {f"{len(self.regional.realms)}-realms": self.regional}
         for kind, member in {"3-realms": self.confined, **many}.items():
@@ -180,7 +184,7 @@ class Suite:
         roles = (NO_RLS, "no_rls"), (OURS, "generated"), (TUNED, "tuned_and"), (TUNED, "tuned_or")
         ranges = {"p": self.principals, "n": 100}
         yield Case("request", [self.request(*role, ":p", ranges=ranges) for role in roles],
-                   [Target(OURS, TUNED, 1)], length=3)
+                   [Target(OURS, TUNED, 1)], length=6)
 
     def first_check(self):
         def among(label, realms, database):
@@ -192,7 +196,7 @@ class Suite:
         fewer = "a tenth of the principals"
         yield Case("first-check", [among(fewer, self.realms // 10, "tenth"),
                                    among(OURS, self.realms, "postgres")],
-                   [Target(OURS, fewer, 1.2)])
+                   [Target(OURS, fewer, 1.2)], length=3)
 
     def churn(self):
         """Requests in the large organization, from a warm cache, while small ones are written."""
@@ -209,7 +213,7 @@ class Suite:
                              warm_up=warm_up, writer=writer(procedure))
                 for label, procedure in (("unrelated writes", "write_unrelated"),
                                          (OURS, "toggle_grant"))
-            ], [Target(OURS, "unrelated writes", 1 / 0.9)], length=4)
+            ], [Target(OURS, "unrelated writes", 1 / 0.9)], length=16)
 
     def writes(self):
         insert = "INSERT INTO {table} (organization_id, realm_id, name)"

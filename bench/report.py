@@ -1,6 +1,7 @@
 """Runs the cases against the server that bench/run has loaded, and prints the figures."""
 
 import argparse
+import math
 import os
 import pathlib
 import re
@@ -23,36 +24,42 @@ def check_rows(case):
             raise SystemExit(f"{case.name}: {variant.label} and {first[0].label} differ in rows")
 
 
-def calibrate(case, seconds):
-    """For each label: its fastest variant, that one's time, and the transactions of a sample."""
-    best = {}
-    for variant in case.variants:
-        took = timing.sample(variant, 1, 0, case.parallel, [])
-        if took < 5000:
-            took = timing.sample(variant, 20 if variant.reconnect else int(20_000 / took), 0,
-                                 case.parallel, [])
-        if variant.label not in best or took < best[variant.label][1]:
-            count = seconds * case.length * 1e6 / took / (4 if variant.reconnect else 1)
-            best[variant.label] = variant, took, max(1, round(count))
+def warm_up(client, seconds):
+    """Runs ever larger batches until one lasts so long, and returns the time of a transaction."""
+    size = 1
+    client.run(size, counts=False)
+    while (took := client.run(size, counts=False)) < seconds:
+        size = math.ceil(size * min(20, 1.5 * seconds / took))
+    return took / size
 
-    # Those that are compared do the same work, so that tables grow and caches warm alike.
+
+def measure(case, rounds, seconds):
+    """Each label's samples, and the writers' rates. A round takes a sample of each in turn."""
+    seconds *= case.length
+    clients, times = {}, {}
+    for variant in case.variants:
+        client = timing.Client(variant, case.parallel)
+        took = warm_up(client, 2 * seconds)
+        if took < times.get(variant.label, math.inf):
+            times[variant.label] = took
+            client, clients[variant.label] = clients.get(variant.label), client
+        if client:
+            client.finish()
+
+    # Those that are compared do the same work, so that tables grow alike.
+    sizes = {label: math.ceil(seconds / took) for label, took in times.items()}
     for target in case.targets:
         if target.limit >= 1:
-            best[target.variant] = *best[target.variant][:2], best[target.baseline][2]
-    return best
+            sizes[target.variant] = sizes[target.baseline]
 
-
-def measure(case, rounds, seconds, rates):
-    """Each label's samples. A round takes one of each, in an order that changes."""
-    chosen = list(calibrate(case, seconds).values())
-    samples = {variant.label: [] for variant, _, _ in chosen}
+    # A slow variant that no target involves is there for its order of magnitude.
     compared = {label for target in case.targets for label in (target.variant, target.baseline)}
     for turn in range(rounds):
-        for variant, _, count in chosen[::-1] if turn % 2 else chosen:
-            if variant.label in compared or turn < 3:
-                samples[variant.label].append(
-                    timing.sample(variant, count, turn + 1, case.parallel, rates))
-    return samples
+        for label in reversed(clients) if turn % 2 else clients:
+            if label in compared or times[label] < 4 * seconds or turn < 3:
+                clients[label].run(sizes[label])
+    return ({label: client.finish() for label, client in clients.items()},
+            [rate for client in clients.values() for rate in client.write_rates])
 
 
 def duration(microseconds):
@@ -70,8 +77,7 @@ def verdict(met):
 def report(case, arguments):
     """Prints a case, and returns whether each of its targets was met."""
     check_rows(case)
-    rates = []
-    samples = measure(case, arguments.rounds, arguments.seconds, rates)
+    samples, rates = measure(case, arguments.rounds, arguments.seconds)
     targets = {target.variant: target for target in case.targets}
     first = case.variants[0].label
     outcomes = []

@@ -6,6 +6,7 @@ import os
 import pathlib
 import random
 import re
+import shutil
 import statistics
 import subprocess
 import tempfile
@@ -26,9 +27,14 @@ class Variant:
     ranges: dict = dataclasses.field(default_factory=dict)  # each :variable is random below this
     database: str = "postgres"
     reset: str = ""  # run by the superuser before each sample
-    warm_up: str = ""  # run once on the connection
+    warm_up: str = ""  # run on the connection before each sample
     writer: str = ""  # a pgbench script that runs meanwhile
     reconnect: bool = False
+
+    def __post_init__(self):
+        # The query that loads the library gets a plan for anybody. An application's is act_as.
+        if self.role in ("generated", "hand_written") and not self.warm_up:
+            self.warm_up = "SELECT defakto_principal();"
 
     def environment(self):
         options = " ".join(f"-c {name}={value}" for name, value in self.settings.items())
@@ -49,7 +55,7 @@ def psql(script, environment=None):
 def rows(variant, repeats):
     """What the script prints, sorted, for the same values of its variables in every variant."""
     chance = random.Random(0)
-    script = ""
+    script = re.sub(";$", r" \\g /dev/null\n", variant.warm_up)
     for _ in range(repeats):
         for name, limit in variant.ranges.items():
             script += f"\\set {name} {chance.randrange(limit)}\n"
@@ -63,7 +69,7 @@ def rows(variant, repeats):
 
 
 def plan(variant):
-    return psql(f"EXPLAIN {variant.script}", variant.environment())
+    return psql(f"{variant.warm_up} EXPLAIN {variant.script}", variant.environment())
 
 
 def use_cpus(cpus):
@@ -94,25 +100,66 @@ def writing(script, rates):
             writer.terminate()
 
 
-def latencies(variant, transactions, seed):
-    script = "".join(f"\\set {name} random(0, {limit - 1})\n"
-                     for name, limit in variant.ranges.items()) + variant.script
-    if variant.warm_up:
-        script = f"\\if :cold\n{variant.warm_up}\n\\set cold 0\n\\endif\n{script}"
-    with tempfile.TemporaryDirectory() as directory:
-        run(["pgbench", "-n", "-M", "prepared", "-t", str(transactions), f"--random-seed={seed}",
-             "-Dcold=1", "--log", f"--log-prefix={directory}/log", "-f-"]
-            + ["--connect"] * variant.reconnect, script, variant.environment())
-        log = next(pathlib.Path(directory).iterdir()).read_text()
-    return [int(line.split()[2]) for line in log.splitlines()]
+class Client:
+    """A pgbench that keeps its connection, and runs a batch of transactions when it is told to.
 
+    So variants take short turns on warm backends. Between batches, pgbench waits in a shell
+    command for the size of the next; its own log gives the times.
+    """
 
-def sample(variant, transactions, seed, parallel, rates):
-    """Mean microseconds of so many transactions, after half as many to warm the connection."""
-    unmeasured = max(1, transactions // 2)
-    if variant.reset:
-        psql(variant.reset)
-    with writing(variant.writer, rates) if variant.writer else contextlib.nullcontext():
-        # On one CPU, no time goes on waking another, which would hide the differences.
+    READY = "ready\n"
+
+    def __init__(self, variant, parallel):
+        self.variant = variant
+        self.batches = []
+        self.write_rates = []
+        self.directory = pathlib.Path(tempfile.mkdtemp(dir=os.environ["PGHOST"]))
+        (self.directory / "wait").write_text("echo ready >&2; read -r size && echo $size")
+        (self.directory / "script").write_text("\n".join([
+            r"\if :left = 0", r"\setshell left sh wait", variant.warm_up,
+            r"\else", r"\set left :left - 1",
+            *(rf"\set {name} random(0, {limit - 1})" for name, limit in variant.ranges.items()),
+            variant.script, r"\endif"]))
+
+        # On one CPU no time goes on waking another, which would hide the differences.
         use_cpus(ALL_CPUS if parallel else {max(ALL_CPUS)})
-        return statistics.mean(latencies(variant, unmeasured + transactions, seed)[unmeasured:])
+        self.pgbench = subprocess.Popen(
+            ["pgbench", "-n", "-M", "prepared", "-T", "3600", "--random-seed=1", "-Dleft=0",
+             "--log", "-f", "script", *["--connect"] * variant.reconnect],
+            cwd=self.directory, env=variant.environment(), text=True,
+            stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+        self.wait()
+
+    def wait(self):
+        said = ""
+        while (line := self.pgbench.stderr.readline()) != self.READY:
+            if not line:
+                raise SystemExit(f"pgbench failed on\n{self.variant.script[:2000]}\n{said}")
+            said += line
+
+    def run(self, size, counts=True):
+        """Runs a batch, and returns roughly how many seconds it took."""
+        if self.variant.reset:
+            psql(self.variant.reset)
+        with (writing(self.variant.writer, self.write_rates) if self.variant.writer and counts
+              else contextlib.nullcontext()):
+            start = time.monotonic()
+            print(size, file=self.pgbench.stdin, flush=True)
+            self.wait()
+            self.batches.append((size, counts))
+            return time.monotonic() - start
+
+    def finish(self):
+        """Ends pgbench. Returns the mean microseconds a transaction of each batch that counts."""
+        self.pgbench.communicate()
+        with next(self.directory.glob("pgbench_log.*")).open() as log:
+            times = [int(line.split()[2]) for line in log]
+        shutil.rmtree(self.directory)
+
+        means = []
+        position = 0
+        for size, counts in self.batches:
+            position += 1 + size
+            if counts:
+                means.append(statistics.fmean(times[position - size:position]))
+        return means
