@@ -65,14 +65,16 @@ $$;
 COMMENT ON FUNCTION defakto._refuse_hidden IS
     'Raises the one error for a record that is absent and for one that is hidden.';
 
-CREATE FUNCTION defakto._find(resource text, id uuid, locked boolean DEFAULT false) RETURNS jsonb
+CREATE FUNCTION defakto._find(resource text, id uuid, lock_clause text DEFAULT '') RETURNS jsonb
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     record jsonb;
 BEGIN
-    EXECUTE format('SELECT to_jsonb(r) FROM defakto.%I r WHERE id = $1 %s', resource || 's',
-                   CASE WHEN locked THEN 'FOR NO KEY UPDATE' END)
-    INTO record USING id;
+    -- A principal locks, and waits for, no row of another organization.
+    EXECUTE format('SELECT to_jsonb(r) FROM defakto.%I r WHERE id = $1 AND ($2 OR %I = $3) %s',
+                   resource || 's', CASE resource WHEN 'organization' THEN 'id' ELSE 'organization_id' END,
+                   lock_clause)
+    INTO record USING id, lock_clause = '' OR defakto._is_system(), @extschema@.defakto_organization();
     RETURN record || jsonb_build_object(resource || '_id', id);
 END
 $$;
@@ -130,7 +132,7 @@ BEGIN
     PERFORM defakto._authorize(resource, id, record, action, read);
 
     IF locked THEN
-        record := defakto._find(resource, id, locked => true);
+        record := defakto._find(resource, id, 'FOR NO KEY UPDATE');
         PERFORM defakto._authorize(resource, id, record, action, read);
     END IF;
     RETURN record;
@@ -156,7 +158,8 @@ BEGIN
         CONTINUE WHEN id IS NULL OR inherited ? (resource || '_id')
             OR id::text = to_jsonb(OLD) ->> (resource || '_id');
 
-        parent := defakto._find(resource, id);
+        -- Locked now, or another parent could take its id before the foreign key is checked.
+        parent := defakto._find(resource, id, 'FOR KEY SHARE');
         permitted := defakto._may_on(resource, id, parent,
             CASE TG_OP WHEN 'INSERT' THEN defakto._rule_actions(declaration -> 'create', given)
                        ELSE declaration ->> 'resource' || '.update' END,

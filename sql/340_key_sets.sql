@@ -55,7 +55,7 @@ DECLARE
 BEGIN
     target := jsonb_populate_record(target,
         defakto._record('key_set', key_set, action, 'trust_domain.describe', organization, locked => false));
-    PERFORM defakto._find('deployment', target.deployment_id, locked => true);
+    PERFORM defakto._find('deployment', target.deployment_id, 'FOR NO KEY UPDATE');
     target := jsonb_populate_record(target,
         defakto._record('key_set', key_set, action, 'trust_domain.describe', organization));
 
