@@ -39,6 +39,7 @@ $$;
 COMMENT ON FUNCTION defakto._is_our_policy IS 'Whether a policy has one of the names that we give.';
 CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto._is_our_policy');
 
+-- An index on a partitioned table reaches its partitions. An heir needs one of its own.
 CREATE FUNCTION defakto._missing_index(relation regclass, organization_column name, realm_column name)
 RETURNS text LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     WITH leads AS (
@@ -48,6 +49,7 @@ RETURNS text LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
                 WHERE attrelid = f.member AND attnum = i.indkey[1] AND i.indnkeyatts > 1) AS second
         FROM defakto._family(relation) f
         JOIN pg_class c ON c.oid = f.member AND (c.relkind = 'r' OR NOT c.relhassubclass)
+                       AND (f.depth = 0 OR c.relispartition)
         LEFT JOIN pg_index i ON i.indrelid = f.member AND i.indisvalid AND i.indpred IS NULL)
     SELECT DISTINCT format('CREATE INDEX ON %s (%s);', relation,
                            concat_ws(', ', quote_ident(organization_column), quote_ident(realm_column)))
@@ -126,6 +128,16 @@ BEGIN
         END;
     END LOOP;
 
+    SELECT f.member INTO other FROM defakto._family(relation) f JOIN pg_class c ON c.oid = f.member
+    WHERE c.relkind = 'f';
+    IF FOUND THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('table %s has a foreign table, %s, among its partitions or heirs',
+                             relation, other.member),
+            DETAIL = 'A foreign table has no row security, so a query that names it would see every row.',
+            HINT = 'Detach it first.';
+    END IF;
+
     SELECT p.polname, f.member INTO other
     FROM defakto._family(relation) f JOIN pg_policy p ON p.polrelid = f.member
     WHERE p.polpermissive AND NOT defakto._is_our_policy(p.polname) ORDER BY f.depth, p.polname;
@@ -162,18 +174,28 @@ $$;
 COMMENT ON FUNCTION defakto._remove_protection IS 'Drops our policies and trigger from a table and its family.';
 CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto._remove_protection');
 
+CREATE FUNCTION defakto._has_move_trigger(relation regclass) RETURNS boolean
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT EXISTS (SELECT FROM pg_trigger
+                   WHERE tgrelid = relation AND tgfoid = '@extschema@.defakto_check_move'::regproc)
+$$;
+COMMENT ON FUNCTION defakto._has_move_trigger IS 'Whether a table has the trigger that checks a change of realm.';
+CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto._has_move_trigger');
+
 -- A BEFORE trigger makes every update lock its row first, so it is used only where it must be: a
--- row that changes partition fires no AFTER UPDATE trigger. Partitions get their parent's.
+-- row that changes partition fires no AFTER UPDATE trigger. Partitions get their parent's. It is
+-- named to fire after the user's own BEFORE triggers, which may set the realm. The condition leaves
+-- out what policies leave out, such as the action of a foreign key.
 CREATE FUNCTION defakto._create_move_trigger(relation regclass, resource text, realm_column name)
 RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     partitioned CONSTANT boolean := (SELECT relkind = 'p' FROM pg_class WHERE oid = relation);
 BEGIN
-    IF NOT EXISTS (SELECT FROM pg_trigger
-                   WHERE tgrelid = relation AND tgfoid = '@extschema@.defakto_check_move'::regproc) THEN
-        EXECUTE format('CREATE TRIGGER %I %s UPDATE ON %s FOR EACH ROW WHEN (OLD.%4$I IS DISTINCT FROM NEW.%4$I) '
+    IF NOT defakto._has_move_trigger(relation) THEN
+        EXECUTE format('CREATE TRIGGER %I %s UPDATE ON %s FOR EACH ROW '
+                       'WHEN (OLD.%4$I IS DISTINCT FROM NEW.%4$I AND row_security_active(%3$L::regclass)) '
                        'EXECUTE FUNCTION %5$s.defakto_check_move(%6$L)',
-                       CASE WHEN partitioned THEN 'defakto_partition_move' ELSE 'defakto_move' END,
+                       CASE WHEN partitioned THEN 'zz_defakto_move' ELSE 'defakto_move' END,
                        CASE WHEN partitioned THEN 'BEFORE' ELSE 'AFTER' END,
                        relation, realm_column, '@extschema@', resource || '.create');
     END IF;
@@ -197,7 +219,6 @@ BEGIN
     PERFORM defakto._remove_protection(relation);
 
     FOR member IN SELECT f.member FROM defakto._family(relation) f LOOP
-        PERFORM defakto._take_table(member);
         EXECUTE format('ALTER TABLE %s ENABLE ROW LEVEL SECURITY', member);
         EXECUTE format('ALTER TABLE %s FORCE ROW LEVEL SECURITY', member);
         FOR statement IN
@@ -211,10 +232,13 @@ BEGIN
         END IF;
     END LOOP;
 
-    statement := defakto._missing_index(relation, organization_column, realm_column);
-    IF statement IS NOT NULL THEN
-        RAISE WARNING 'no index serves the policies of %', relation USING HINT = statement;
-    END IF;
+    FOR member, statement IN
+        SELECT f.member, fix FROM defakto._family(relation) f JOIN pg_class c ON c.oid = f.member,
+                                  defakto._missing_index(f.member, organization_column, realm_column) fix
+        WHERE (f.depth = 0 OR NOT c.relispartition) AND fix IS NOT NULL ORDER BY f.depth, f.member
+    LOOP
+        RAISE WARNING 'no index serves the policies of %', member USING HINT = statement;
+    END LOOP;
 END
 $$;
 COMMENT ON FUNCTION defakto.protect IS
