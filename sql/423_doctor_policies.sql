@@ -1,0 +1,68 @@
+-- What defakto.doctor looks for in policies.
+
+CREATE FUNCTION defakto._policy_gist(statement text) RETURNS text
+LANGUAGE sql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT regexp_replace(statement COLLATE "C", '::text(?:[[][]])?|ELSE NULL|[[:space:]()'']', '', 'g')
+$$;
+COMMENT ON FUNCTION defakto._policy_gist IS
+    'A CREATE POLICY without the casts, parentheses and spaces that the server adds or drops in printing it.';
+
+CREATE FUNCTION defakto._examine_policies() RETURNS SETOF defakto._finding
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    WITH expected (relation, name, statement, fix) AS (
+        SELECT t.relation, e.name, defakto._policy_statement(t.relation, e.command, e.using_clause, e.check_clause),
+               t.protect_again
+        FROM defakto._protected_tables() t,
+             defakto._protection_policies(t.resource, t.organization_column, t.realm_column, t.use_triggers) e
+        UNION ALL
+        SELECT to_regclass(relation), name, statement,
+               format('DROP POLICY IF EXISTS %I ON %s; %s;', name, relation, statement)
+        FROM defakto._policies),
+    actual (relation, name, permissive, roles, statement) AS (
+        SELECT format('%I.%I', schemaname, tablename)::regclass, policyname::text, permissive = 'PERMISSIVE', roles,
+               defakto._policy_statement(format('%I.%I', schemaname, tablename), lower(cmd COLLATE "C"),
+                                         qual, with_check)
+        FROM pg_policies)
+    SELECT CASE WHEN a.name IS NULL THEN 'warning' ELSE 'error' END, e.relation::text,
+           format('Policy "%s" %s.', e.name,
+                  CASE WHEN a.name IS NULL THEN 'is missing, so its command reaches no row' ELSE 'was altered' END),
+           e.fix
+    FROM expected e LEFT JOIN actual a USING (relation, name)
+    WHERE (a.permissive AND a.roles = '{public}'
+           AND defakto._policy_gist(a.statement) = defakto._policy_gist(e.statement)) IS NOT TRUE
+    UNION ALL
+    SELECT 'error', a.relation::text,
+           format('Permissive policy "%s" lets through rows that the extension''s policies refuse.', a.name),
+           format('DROP POLICY %I ON %s;', a.name, a.relation)
+    FROM actual a JOIN defakto._guarded_tables() t USING (relation) LEFT JOIN expected e USING (relation, name)
+    WHERE a.permissive AND t.kind <> 'hand-written' AND e.name IS NULL
+    UNION ALL
+    -- A partition may be closed on purpose, to be read only through its parent.
+    SELECT 'warning', c.oid::regclass::text,
+           'Row security is forced but no policy permits anything, so the table shows no rows.',
+           'Call defakto.protect() on it again, or turn row security off.'
+    FROM pg_class c
+    WHERE c.relrowsecurity AND c.relforcerowsecurity AND c.relnamespace <> 'defakto'::regnamespace
+      AND NOT EXISTS (SELECT FROM actual a WHERE a.relation = c.oid AND a.permissive)
+      AND NOT EXISTS (SELECT FROM pg_inherits WHERE inhrelid = c.oid)
+$$;
+COMMENT ON FUNCTION defakto._examine_policies IS 'Policies that were dropped, altered or added.';
+
+CREATE FUNCTION defakto._omits_organization(expression pg_node_tree) RETURNS boolean
+AS 'MODULE_PATHNAME', 'defakto_omits_organization' LANGUAGE c STABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION defakto._omits_organization IS
+    'Whether an expression calls defakto_can without an organization.';
+
+-- A restrictive policy on a protected table only narrows what is already tied to the organization.
+CREATE FUNCTION defakto._examine_hand_written() RETURNS SETOF defakto._finding
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT 'error', t.relation::text,
+           format('Policy "%s" calls defakto_can without the row''s organization, so a row with a NULL '
+                  'realm is not tied to its organization.', p.polname),
+           'Pass the row''s organization: defakto_can(defakto_principal(), action, realm_id, organization_id).'
+    FROM defakto._guarded_tables() t JOIN pg_policy p ON p.polrelid = t.relation,
+         LATERAL (VALUES (p.polqual), (p.polwithcheck)) e (expression)
+    WHERE defakto._omits_organization(expression) AND (p.polpermissive OR t.kind = 'hand-written')
+      AND pg_get_expr(expression, p.polrelid) !~ '= ([(] SELECT )?[^(]*defakto_organization[(]|defakto_organization[(][)] ='
+$$;
+COMMENT ON FUNCTION defakto._examine_hand_written IS 'Hand-written policies that cross organizations.';
