@@ -251,9 +251,7 @@ defakto_working_organization(PG_FUNCTION_ARGS)
 	}
 	if (who->acting ? acting_member(who) == NULL
 					: !identity_is_system(who) && (PG_ARGISNULL(2) || !PG_GETARG_BOOL(2)))
-		ereport(ERROR, (errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-						errmsg("permission denied: no member of an organization is acting"),
-						errhint("Call defakto.act_as() in the same transaction.")));
+		deny_no_member(who, NULL);
 
 	id = question_organization(&question, NULL);
 	if (id == NULL)

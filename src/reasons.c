@@ -127,10 +127,24 @@ static NORETURN void
 raise_denial(const Action *action, const char *realm, const char *detail, const char *hint)
 {
 	ereport(ERROR, (errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-					realm ? errmsg("permission denied for action \"%s\" in realm \"%s\"",
-								   action->name, realm)
-						  : errmsg("permission denied for action \"%s\"", action->name),
+					!action ? errmsg("permission denied for the organization")
+					: realm ? errmsg("permission denied for action \"%s\" in realm \"%s\"",
+									 action->name, realm)
+							: errmsg("permission denied for action \"%s\"", action->name),
 					errdetail("%s", detail), hint ? errhint("%s", hint) : 0));
+}
+
+/* For when nobody is acting, or a name that is no member. There need be no action. */
+void
+deny_no_member(const Identity *who, const Action *action)
+{
+	if (!who->acting)
+		raise_denial(action, NULL, "No principal is acting.",
+					 "Call defakto.act_as() in the same transaction.");
+	raise_denial(action, NULL,
+				 psprintf("\"%s\" is not a member of %s organization.", who->principal.data,
+						  who->names_organization ? "this" : "any"),
+				 NULL);
 }
 
 static const Member *
@@ -138,14 +152,8 @@ member_or_denial(const Identity *who, const Action *action)
 {
 	const Member *member = acting_member(who);
 
-	if (!who->acting)
-		raise_denial(action, NULL, "No principal is acting.",
-					 "Call defakto.act_as() in the same transaction.");
 	if (member == NULL)
-		raise_denial(action, NULL,
-					 psprintf("\"%s\" is not a member of %s organization.", who->principal.data,
-							  who->names_organization ? "this" : "any"),
-					 NULL);
+		deny_no_member(who, action);
 	return member;
 }
 
