@@ -7,6 +7,7 @@
 
 #include "catalog/pg_type.h"
 
+#include "cache.h"
 #include "decision.h"
 #include "directory.h"
 #include "question.h"
@@ -95,6 +96,38 @@ acts_in(const Member *member, const pg_uuid_t *organization)
 	return member != NULL && organization != NULL && same_id(&member->organization, organization);
 }
 
+/* What a policy's constant actions came to. They are good until the whole cache is emptied. */
+typedef struct KeptActions
+{
+	uint64 generation;
+	List *actions;
+} KeptActions;
+
+/* The first argument of a call that is made for every row. Follows identity_current. */
+static List *
+policy_actions(FunctionCallInfo fcinfo)
+{
+	FmgrInfo *function = fcinfo->flinfo;
+	FuncExpr *call = (FuncExpr *) function->fn_expr;
+	KeptActions *kept = function->fn_extra;
+	MemoryContext caller;
+	List *actions;
+
+	if (likely(kept != NULL && kept->generation == cache_generation))
+		return kept->actions;
+	actions = actions_named(ARRAY_ARG(0));
+	if (call == NULL || !IsA(call, FuncExpr) || !IsA(linitial(call->args), Const))
+		return actions;
+
+	caller = MemoryContextSwitchTo(function->fn_mcxt);
+	if (kept == NULL)
+		kept = function->fn_extra = palloc0(sizeof(KeptActions));
+	kept->actions = list_copy(actions);
+	kept->generation = cache_generation;
+	MemoryContextSwitchTo(caller);
+	return actions;
+}
+
 /*
  * defakto_permits(actions, organization, realm): a policy's USING. It does not ask whether the
  * realm still exists, so a row that outlives its realm stays with the organization's roles.
@@ -104,7 +137,7 @@ Datum
 defakto_permits(PG_FUNCTION_ARGS)
 {
 	const Member *member = acting_member(identity_current());
-	List *actions = actions_named(ARRAY_ARG(0));
+	List *actions = policy_actions(fcinfo);
 
 	PG_RETURN_BOOL(acts_in(member, UUID_ARG(1)) && member_may_any(member, actions, UUID_ARG(2)));
 }
@@ -116,7 +149,7 @@ defakto_enforce(PG_FUNCTION_ARGS)
 {
 	const Identity *who = identity_current();
 	const Member *member = acting_member(who);
-	List *actions = actions_named(ARRAY_ARG(0));
+	List *actions = policy_actions(fcinfo);
 	const pg_uuid_t *realm = UUID_ARG(2);
 
 	if (!acts_in(member, UUID_ARG(1)))
