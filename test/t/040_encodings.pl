@@ -20,7 +20,7 @@ my $has_icu = $node->safe_psql('postgres', q{SELECT 1 FROM pg_collation WHERE co
 # This file is in UTF-8, and its strings are bytes.
 my @EVERYWHERE = (
 	[ 'ADMIN@ACME.EXAMPLE in ACME', q{SELECT defakto_principal()}, 'admin@acme.example' ],
-	[ 'nobody', q{SELECT defakto_can('ADMIN@acme.example', 'INVITATION.READ')}, 'true' ],
+	[ 'nobody', q{SELECT defakto_can('ADMIN@acme.example', 'FEDERATION_LINK.READ')}, 'true' ],
 	[ 'system', q{SELECT count(defakto.create_organization('INITECH', 'IT@initech.example'))}, '1' ],
 	[ 'it@initech.example in initech', q{SELECT name FROM defakto.users}, 'it@initech.example' ],
 	[ 'owner@acme.example', q{SELECT defakto.set_role('AUDITOR@acme.example', 'ADMINISTRATOR')}, '' ],
@@ -44,7 +44,7 @@ my @EVERYWHERE = (
 my @IN_UNICODE = (
 	[ 'nobody', q{SELECT defakto_can('admın@acme.example', 'cluster.read')}, 'false' ],
 	[ 'nobody', q{SELECT defakto_can('ADMİN@acme.example', 'cluster.read')}, 'false' ],
-	[ 'nobody', q{SELECT defakto_can('admin@acme.example', 'İNVİTATİON.READ')}, '22023' ],
+	[ 'nobody', q{SELECT defakto_can('admin@acme.example', 'FEDERATİON_LİNK.READ')}, '22023' ],
 	[ 'system', q{SELECT defakto.set_role('lead@acme.example', 'admın', 'acme')}, '22023' ],
 	[ 'system', q{SELECT count(defakto.add_user(repeat('é', 160), 'auditor', 'acme'))}, '1' ],
 	[ 'system', q{SELECT count(defakto.add_user(repeat('é', 161), 'auditor', 'acme'))}, '22023' ]);
