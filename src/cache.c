@@ -34,6 +34,9 @@
 
 #define CACHE_BLOCK_BYTES ((Size) 64 * 1024)
 
+/* At least as many as there are loaders that a warm decision uses. */
+#define LAST_ENTRIES 8
+
 /* An allocation, chained to the others of its entry so that they are freed together. */
 typedef struct Chunk
 {
@@ -96,6 +99,13 @@ static uint64 signalled_in[CHANNEL_COUNT];
 static Chunk *new_chunks = NULL; /* of the entry being loaded */
 static bool holds_uncommitted = false;
 
+/* Of each kind, the entry last returned in this epoch. Most calls ask for the same one again. */
+static struct
+{
+	CacheLoader loader;
+	const Entry *entry;
+} last_entries[LAST_ENTRIES];
+
 /* To be called before reading access data that will be kept until the cache is emptied. */
 void
 cache_note_read(void)
@@ -154,6 +164,7 @@ open_epoch(void)
 
 	cache_epoch++;
 	signals_heard = 0;
+	memset(last_entries, 0, sizeof(last_entries));
 	for (int i = 0; i < CHANNEL_COUNT; i++)
 		if (heard & ((Channels) 1 << i))
 			signalled_in[i] = cache_epoch;
@@ -229,7 +240,7 @@ still_current(Entry *entry)
 }
 
 /* A loader may itself call cache_get. */
-static pg_noinline const void *
+static pg_noinline const Entry *
 load_entry(const CacheKey *key)
 {
 	MemoryContext scratch =
@@ -255,11 +266,11 @@ load_entry(const CacheKey *key)
 	UnregisterSnapshot(snapshot);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(scratch);
-	return entry->value;
+	return entry;
 }
 
-const void *
-cache_get(const CacheKey *key)
+static const Entry *
+find_entry(const CacheKey *key)
 {
 	Slot *slot = entries_lookup(entries, key);
 
@@ -268,9 +279,28 @@ cache_get(const CacheKey *key)
 		Entry *entry = (Entry *) slot->key;
 
 		if (likely(entry->checked == cache_epoch) || still_current(entry))
-			return entry->value;
+			return entry;
 		entries_delete_item(entries, slot);
 		free_chunks(entry->chunks);
 	}
 	return load_entry(key);
+}
+
+const void *
+cache_get(const CacheKey *key)
+{
+	const Entry *entry;
+	int kind = 0;
+
+	while (kind < LAST_ENTRIES - 1 && last_entries[kind].loader != key->loader &&
+		   last_entries[kind].loader != NULL)
+		kind++;
+	entry = last_entries[kind].entry;
+	if (entry == NULL || !key_equal(&entry->key, key))
+	{
+		entry = find_entry(key);
+		last_entries[kind].loader = key->loader;
+		last_entries[kind].entry = entry;
+	}
+	return entry->value;
 }
