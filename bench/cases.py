@@ -108,11 +108,11 @@ class Suite:
         yield read("point/3-realms", self.confined, query % f"2 * :r + {self.realms} * :n", 1.10,
                    {"r": 3, "n": 100})
 
-        ids = f"ARRAY(SELECT bench.id(i % 100 * {self.realms}) FROM generate_series(1, 2000) i)"
+        loop = "SELECT bench.read_many(ids%s) FROM bench.keys;"
         for kind, member in self.kinds.items():
-            where = f"'{uuid(0)}', {member.realm_ids() if member.realms else 'NULL'}"
-            variants = [Variant(NO_RLS, "no_rls", f"SELECT bench.read_many({ids}, {where});"),
-                        *under_policies(member, f"SELECT bench.read_many({ids});", {})]
+            where = f", '{uuid(0)}', {member.realm_ids() if member.realms else 'NULL'}"
+            variants = [Variant(NO_RLS, "no_rls", loop % where),
+                        *under_policies(member, loop % "", {})]
             yield Case(f"point-2000-in-server/{kind}", variants, read_targets(1.10))
 
     def scans(self):

@@ -55,6 +55,9 @@ END
 $$;
 
 -- Reads by key with no client in the way.
+CREATE TABLE bench.keys AS
+SELECT array_agg(bench.id(i % 100 * :realms + i % 3 * 2)) AS ids FROM generate_series(1, 2000) i;
+
 CREATE FUNCTION bench.read_many(ids uuid[], organization uuid DEFAULT NULL, realms uuid[] DEFAULT NULL)
 RETURNS bigint LANGUAGE plpgsql AS $$
 DECLARE
