@@ -64,6 +64,9 @@ CALL t.is('role regress_owner', $$
 CALL t.is('role regress_owner', $$
     INSERT INTO hostile.notes AS n VALUES (t.id('lab-1'), t.org('acme'))
     ON CONFLICT (id) DO UPDATE SET name = hostile.peek(n.name)$$, '42501');
+CALL t.is('role regress_owner', $$
+    INSERT INTO hostile.notes AS n SELECT id, organization_id FROM defakto.clusters
+    ON CONFLICT (id) DO UPDATE SET name = 'mine' WHERE n.name LIKE (SELECT 'pay-%')$$, '2 rows');
 
 -- What belongs to globex is answered, word for word, as what does not exist.
 CREATE PROCEDURE t.alike(statement text, hidden text, absent text, wanted text) LANGUAGE plpgsql AS $$
