@@ -18,7 +18,8 @@ setup
 		PERFORM defakto.add_user('local@acme.example', 'confined', 'acme');
 		PERFORM defakto.assign_realm_role('local@acme.example', 'payments', organization => 'acme');
 
-		CREATE TABLE docs AS SELECT organization_id, id AS realm_id, name, 0 AS edits FROM defakto.realms;
+		CREATE TABLE docs WITH (parallel_workers = 2) AS
+		SELECT organization_id, id AS realm_id, name, 0 AS edits FROM defakto.realms;
 		CREATE INDEX ON docs (organization_id, realm_id);
 		PERFORM defakto.protect('docs', 'doc', realm_column => 'realm_id');
 		GRANT ALL ON docs TO regress_gateway;

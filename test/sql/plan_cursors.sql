@@ -8,23 +8,30 @@ DECLARE
     docs refcursor := who;
 BEGIN
     CALL t.become(who);
-    OPEN docs SCROLL FOR SELECT count(*) FROM t.docs GROUP BY realm_id;
+    OPEN docs SCROLL FOR SELECT min(id) FROM t.docs GROUP BY realm_id;
     CALL t.become('superuser');
     RETURN docs;
 END
 $$;
 
--- The rows that are left, forwards and then backwards.
+-- How many rows are left, and how many there are on the way back, which must retrace them.
 CREATE FUNCTION t.there_and_back(docs refcursor) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
-    there bigint;
-    back  bigint;
+    there bigint[] := '{}';
+    value bigint;
+    back  integer := 0;
 BEGIN
-    MOVE FORWARD ALL FROM docs;
-    GET DIAGNOSTICS there = ROW_COUNT;
-    MOVE BACKWARD ALL FROM docs;
-    GET DIAGNOSTICS back = ROW_COUNT;
-    RETURN there || '/' || back;
+    LOOP
+        FETCH NEXT FROM docs INTO value;
+        EXIT WHEN NOT FOUND;
+        there := there || value;
+    END LOOP;
+    LOOP
+        FETCH PRIOR FROM docs INTO value;
+        EXIT WHEN NOT FOUND OR value <> there[cardinality(there) - back];
+        back := back + 1;
+    END LOOP;
+    RETURN cardinality(there) || '/' || back;
 END
 $$;
 
@@ -55,12 +62,13 @@ COMMIT;
 
 -- Across a promotion, a revocation, and another principal's turn.
 BEGIN;
+SET LOCAL enable_sort = off;
 CALL t.become('local@acme.example');
-DECLARE promoted SCROLL CURSOR FOR SELECT id FROM t.docs;
+DECLARE promoted SCROLL CURSOR FOR SELECT id FROM t.docs ORDER BY id;
 MOVE 100 FROM promoted;
 CALL t.become('regional@acme.example');
-DECLARE revoked SCROLL CURSOR FOR SELECT id FROM t.docs;
-DECLARE held SCROLL CURSOR WITH HOLD FOR SELECT id FROM t.docs;
+DECLARE revoked SCROLL CURSOR FOR SELECT id FROM t.docs ORDER BY id;
+DECLARE held SCROLL CURSOR WITH HOLD FOR SELECT id FROM t.docs ORDER BY id;
 CALL t.become('superuser');
 SELECT FROM defakto.set_role('local@acme.example', 'auditor', 'acme');
 SELECT FROM defakto.remove_realm_role('regional@acme.example', 'r1', organization => 'acme');
