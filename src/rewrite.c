@@ -31,6 +31,7 @@
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "nodes/supportnodes.h"
 #include "optimizer/plancat.h"
 #include "parser/parsetree.h"
 #include "utils/builtins.h"
@@ -41,6 +42,7 @@
 #include "utils/typcache.h"
 
 #include "calls.h"
+#include "conflict.h"
 #include "rewrite.h"
 #include "store.h"
 #include "variants.h"
@@ -258,18 +260,20 @@ conditions(const Check *check, const Scope *scope)
 
 /*
  * An UPDATE or DELETE by someone who holds its action nowhere is an error, and not a quiet success.
- * Without columns, the condition is evaluated once, whether or not any row matches.
+ * Without columns, the condition is evaluated once, whether or not any row matches. Returns
+ * whether it was needed.
  */
-static void
+static bool
 require_action_somewhere(Query *query, const Check *check, const Scope *scope)
 {
 	Node *has_realms = makeBoolConst(check->realm != NULL, false);
 
 	if (scope != NULL && (scope->whole || (check->realm != NULL && scope->realm_count > 0)))
-		return;
+		return false;
 	query->jointree->quals =
 		(Node *) lappend((List *) query->jointree->quals,
 						 scope_call(check, "defakto_scope_required", BOOLOID, has_realms));
+	return true;
 }
 
 static void
@@ -305,10 +309,14 @@ rewrite_policies(PlannerInfo *root, Oid relid, bool inherited, RelOptInfo *rel)
 				continue;
 			}
 			scope = variant_assume(check.actions, table, check.organization->varattno);
-			rewritten = list_concat(rewritten, conditions(&check, scope));
-			if (is_command && !check.hand_written)
-				require_action_somewhere(query, &check, scope);
+
+			/* Pruning by organization could leave no partition to raise the error in. */
+			if (is_command && !check.hand_written &&
+				require_action_somewhere(query, &check, scope) &&
+				table->relkind == RELKIND_PARTITIONED_TABLE)
+				return;
 			is_command = false;
+			rewritten = list_concat(rewritten, conditions(&check, scope));
 		}
 		lfirst(level) = rewritten;
 	}
@@ -322,12 +330,17 @@ rewrite_init(void)
 }
 
 /*
- * The support function of both calls. It answers no request: the planner asks it while simplifying
+ * The support function of both calls. It answers no request. The planner asks it while simplifying
  * a policy, and so has loaded this library by the time that the hook is needed.
  */
 PG_FUNCTION_INFO_V1(defakto_support);
 Datum
 defakto_support(PG_FUNCTION_ARGS)
 {
+	SupportRequestSimplify *request = (SupportRequestSimplify *) PG_GETARG_POINTER(0);
+
+	if (IsA(request, SupportRequestSimplify) && request->root != NULL &&
+		request->root->parse != NULL)
+		conflict_guard(request->root->parse);
 	PG_RETURN_POINTER(NULL);
 }
