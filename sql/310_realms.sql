@@ -47,7 +47,8 @@ CREATE TABLE defakto.realm_role_assignments (
     FOREIGN KEY (organization_id, service_account_id)
         REFERENCES defakto.service_accounts (organization_id, id) ON DELETE CASCADE
 );
-CREATE INDEX ON defakto.realm_role_assignments (organization_id, principal, ordinal);
+-- Partial only so that no look-up of one assignment takes it for as good as the key.
+CREATE INDEX ON defakto.realm_role_assignments (organization_id, principal, ordinal) WHERE ordinal > 0;
 CREATE INDEX ON defakto.realm_role_assignments (realm_id);
 CREATE INDEX ON defakto.realm_role_assignments (user_id) WHERE user_id IS NOT NULL;
 CREATE INDEX ON defakto.realm_role_assignments (service_account_id) WHERE service_account_id IS NOT NULL;
@@ -76,7 +77,8 @@ DECLARE
     most       CONSTANT integer := 20000;
     number     CONSTANT bigint := 1 + coalesce((
         SELECT a.ordinal FROM defakto.realm_role_assignments a
-        WHERE a.organization_id = org AND a.principal = holder ORDER BY a.ordinal DESC LIMIT 1), 0);
+        WHERE a.organization_id = org AND a.principal = holder AND a.ordinal > 0
+        ORDER BY a.ordinal DESC LIMIT 1), 0);
 BEGIN
     IF coalesce(as_user, as_account) IS NULL THEN
         PERFORM defakto._refuse_unknown('principal', principal);
