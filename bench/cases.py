@@ -104,9 +104,16 @@ class Suite:
 
     def point_reads(self):
         query = "SELECT name FROM defakto.clusters c WHERE id = bench.id(%s) AND {c};"
-        yield read("point/operator", self.operator, query % "2 * :n", 1.10, {"n": self.realms * 50})
-        yield read("point/3-realms", self.confined, query % f"2 * :r + {self.realms} * :n", 1.10,
-                   {"r": 3, "n": 100})
+        prepared = {
+            "operator": read("point/operator", self.operator, query % "2 * :n", 1.10,
+                             {"n": self.realms * 50}),
+            "3-realms": read("point/3-realms", self.confined,
+                             query % f"2 * :r + {self.realms} * :n", 1.10, {"r": 3, "n": 100})}
+        yield from prepared.values()
+        for kind, case in prepared.items():
+            yield Case(f"point-unprepared/{kind}",
+                       [dataclasses.replace(each, protocol="extended") for each in case.variants],
+                       targets=[])
 
         loop = "SELECT bench.read_many(ids%s) FROM bench.keys;"
         for kind, member in self.kinds.items():

@@ -30,6 +30,7 @@ class Variant:
     warm_up: str = ""  # run on the connection before each sample
     writer: str = ""  # a pgbench script that runs meanwhile
     reconnect: bool = False
+    protocol: str = "prepared"  # pgbench's -M
 
     def __post_init__(self):
         # The query that loads the library gets a plan for anybody. An application's is act_as.
@@ -124,7 +125,7 @@ class Client:
         # On one CPU no time goes on waking another, which would hide the differences.
         use_cpus(ALL_CPUS if parallel else {max(ALL_CPUS)})
         self.pgbench = subprocess.Popen(
-            ["pgbench", "-n", "-M", "prepared", "-T", "3600", "--random-seed=1", "-Dleft=0",
+            ["pgbench", "-n", "-M", variant.protocol, "-T", "3600", "--random-seed=1", "-Dleft=0",
              "--log", "-f", "script", *["--connect"] * variant.reconnect],
             cwd=self.directory, env=variant.environment(), text=True,
             stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
