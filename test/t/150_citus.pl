@@ -237,7 +237,9 @@ subtest 'protect before distributing' => sub {
 	admin(sprintf($protect, 'false') . "; $distribute");
 	is(attempt($_, titles('notes')), $SEES{$_}, $_) for $LEAD, 'owner@globex.example';
 	is(attempt($LEAD, q{UPDATE notes SET realm_id = t.id('webapp')}), '42501', 'a move to another realm');
-	admin(q{SELECT defakto.unprotect('notes')});
+	admin(q{CREATE POLICY narrower ON notes AS RESTRICTIVE USING (title = 'lab-1')});
+	is(attempt($LEAD, titles('notes')), 'lab-1 pay-1 pay-2', 'a restrictive policy widens, as the manual warns');
+	admin(q{DROP POLICY narrower ON notes; SELECT defakto.unprotect('notes')});
 	is(outcome($coordinator, 'regress_gateway', 'SELECT count(*) FROM notes'), 5, 'unprotect reaches the shards');
 	admin('DROP TABLE notes');
 	is(admin('SELECT count(*) FROM defakto.doctor()'), 0, 'doctor finds nothing');
