@@ -13,9 +13,11 @@
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
 
+#include "backstop.h"
 #include "calls.h"
 #include "estimates.h"
 #include "scope.h"
+#include "variants.h"
 
 static set_rel_pathlist_hook_type next_paths_hook = NULL;
 
@@ -86,9 +88,14 @@ has_redundant_condition(const PlannerInfo *root, const RelOptInfo *rel)
 static void
 correct_estimate(PlannerInfo *root, RelOptInfo *rel, Index index, RangeTblEntry *table)
 {
+	int conditions = list_length(rel->baserestrictinfo);
+
+	if (root->qual_security_level > 0 || IS_OTHER_REL(rel))
+		backstops_prune(rel, variant_is_pinned());
+
 	/* A table that is known to give no rows has an estimate of zero. */
 	if (table->rtekind == RTE_RELATION && table->tablesample == NULL && rel->rows > 0 &&
-		has_redundant_condition(root, rel))
+		(list_length(rel->baserestrictinfo) < conditions || has_redundant_condition(root, rel)))
 	{
 		if (table->inh)
 			estimate_from_paths(rel);

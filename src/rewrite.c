@@ -41,6 +41,7 @@
 #include "utils/syscache.h"
 #include "utils/typcache.h"
 
+#include "backstop.h"
 #include "calls.h"
 #include "conflict.h"
 #include "rewrite.h"
@@ -302,6 +303,7 @@ rewrite_policies(PlannerInfo *root, Oid relid, bool inherited, RelOptInfo *rel)
 		{
 			Check check;
 			const Scope *scope;
+			List *clauses;
 
 			if (!match_check(list_nth(conjuncts, i), table, rel, &check))
 			{
@@ -316,7 +318,8 @@ rewrite_policies(PlannerInfo *root, Oid relid, bool inherited, RelOptInfo *rel)
 				table->relkind == RELKIND_PARTITIONED_TABLE)
 				return;
 			is_command = false;
-			rewritten = list_concat(rewritten, conditions(&check, scope));
+			clauses = conditions(&check, scope);
+			rewritten = lappend(list_concat(rewritten, clauses), backstop_for(linitial(clauses)));
 		}
 		lfirst(level) = rewritten;
 	}

@@ -20,6 +20,7 @@ typedef struct Scope
 	int64 arrays[FLEXIBLE_ARRAY_MEMBER]; /* the actions, then the realms in order */
 } Scope;
 
+extern PGDLLEXPORT Datum defakto_scope_all(PG_FUNCTION_ARGS);
 extern PGDLLEXPORT Datum defakto_scope_any(PG_FUNCTION_ARGS);
 extern PGDLLEXPORT Datum defakto_scope_knows(PG_FUNCTION_ARGS);
 

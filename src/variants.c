@@ -93,6 +93,13 @@ variant_assume(Const *actions, const RangeTblEntry *table, AttrNumber column)
 	return scope;
 }
 
+/* Whether the plan being made will run under pinned Scopes. */
+bool
+variant_is_pinned(void)
+{
+	return planning != NULL;
+}
+
 static PlannedStmt *
 plan_under(Planning *state, Query *query, const char *source, int options, ParamListInfo params)
 {

@@ -11,6 +11,7 @@
 
 BEGIN_PRIVATE
 extern void variants_init(void);
+extern bool variant_is_pinned(void);
 extern const Scope *variant_assume(Const *actions, const RangeTblEntry *table, AttrNumber column);
 END_PRIVATE
 
