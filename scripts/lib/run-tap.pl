@@ -14,7 +14,7 @@ my ($verdicts, @files) = @ARGV;
 sub verdict
 {
 	my ($parser) = @_;
-	return 'failed' if $parser->has_problems;
+	return 'failed' if $parser->has_problems || !$parser->is_good_plan;
 	return $parser->skip_all ? 'skipped' : 'passed';
 }
 
