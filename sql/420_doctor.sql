@@ -15,6 +15,7 @@ SET jit = off SET quote_all_identifiers = off AS $$
         UNION SELECT * FROM defakto._examine_families()
         UNION SELECT * FROM defakto._examine_policies()
         UNION SELECT * FROM defakto._examine_hand_written()
+        UNION SELECT * FROM defakto._examine_distributed()
         UNION SELECT * FROM defakto._examine_views()
         UNION SELECT * FROM defakto._examine_keys()
         UNION SELECT * FROM defakto._examine_triggers()) f

@@ -66,3 +66,23 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
       AND pg_get_expr(expression, p.polrelid) !~ '= ([(] SELECT )?[^(]*defakto_organization[(]|defakto_organization[(][)] ='
 $$;
 COMMENT ON FUNCTION defakto._examine_hand_written IS 'Hand-written policies that cross organizations.';
+
+CREATE FUNCTION defakto._examine_distributed() RETURNS SETOF defakto._finding
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    catalog     CONSTANT regclass := to_regclass('pg_catalog.pg_dist_partition');
+    distributed regclass[];
+BEGIN
+    IF catalog IS NOT NULL THEN
+        EXECUTE format('SELECT array_agg(logicalrelid) FROM %s', catalog) INTO distributed;
+    END IF;
+    RETURN QUERY
+    SELECT 'error', t.relation::text,
+           format('Citus makes restrictive policy "%s" permissive on the shards, where it lets through rows '
+                  'that the extension''s policies refuse.', p.polname),
+           format('DROP POLICY %I ON %s;', p.polname, t.relation)
+    FROM defakto._guarded_tables() t JOIN pg_policy p ON p.polrelid = t.relation
+    WHERE NOT p.polpermissive AND t.relation = ANY (distributed);
+END
+$$;
+COMMENT ON FUNCTION defakto._examine_distributed IS 'Restrictive policies on tables that Citus has distributed.';

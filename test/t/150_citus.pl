@@ -239,6 +239,8 @@ subtest 'protect before distributing' => sub {
 	is(attempt($LEAD, q{UPDATE notes SET realm_id = t.id('webapp')}), '42501', 'a move to another realm');
 	admin(q{CREATE POLICY narrower ON notes AS RESTRICTIVE USING (title = 'lab-1')});
 	is(attempt($LEAD, titles('notes')), 'lab-1 pay-1 pay-2', 'a restrictive policy widens, as the manual warns');
+	is(admin(q{SELECT fix FROM defakto.doctor() WHERE severity = 'error'}), 'DROP POLICY narrower ON public.notes;',
+		'and doctor says so');
 	admin(q{DROP POLICY narrower ON notes; SELECT defakto.unprotect('notes')});
 	is(outcome($coordinator, 'regress_gateway', 'SELECT count(*) FROM notes'), 5, 'unprotect reaches the shards');
 	admin('DROP TABLE notes');
