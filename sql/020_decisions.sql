@@ -9,7 +9,8 @@ COMMENT ON FUNCTION @extschema@.defakto_support IS 'For the planner: lets polici
 
 CREATE FUNCTION @extschema@.defakto_can(
     principal text, action text, realm text DEFAULT NULL, organization text DEFAULT NULL)
-RETURNS boolean AS 'MODULE_PATHNAME', 'defakto_can_by_name' LANGUAGE c STABLE PARALLEL SAFE COST 5;
+RETURNS boolean AS 'MODULE_PATHNAME', 'defakto_can_by_name' LANGUAGE c STABLE PARALLEL SAFE COST 5
+SUPPORT @extschema@.defakto_support;
 COMMENT ON FUNCTION @extschema@.defakto_can(text, text, text, text) IS
     'Whether a principal may do an action, in a realm or in the organization as a whole.';
 

@@ -333,7 +333,7 @@ rewrite_init(void)
 }
 
 /*
- * The support function of both calls. It answers no request. The planner asks it while simplifying
+ * The support function of the calls. It answers no request. The planner asks it while simplifying
  * a policy, and so has loaded this library by the time that the hook is needed.
  */
 PG_FUNCTION_INFO_V1(defakto_support);
