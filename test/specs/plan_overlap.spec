@@ -3,7 +3,7 @@
 
 setup
 {
-	CREATE EXTENSION defakto_rbac;
+	CREATE EXTENSION IF NOT EXISTS defakto_rbac;
 	CREATE ROLE regress_gateway;
 	DO $$
 	BEGIN
