@@ -10,6 +10,7 @@
 #include "cache.h"
 #include "decision.h"
 #include "directory.h"
+#include "pins.h"
 #include "question.h"
 #include "reasons.h"
 
@@ -90,42 +91,56 @@ defakto_realms(PG_FUNCTION_ARGS)
 		construct_array(ids, realms->count, UUIDOID, UUID_LEN, false, TYPALIGN_CHAR));
 }
 
-static bool
-acts_in(const Member *member, const pg_uuid_t *organization)
+/* What a policy's call, which is made for every row, keeps in fn_extra. */
+typedef struct PolicyCall
 {
-	return member != NULL && organization != NULL && same_id(&member->organization, organization);
+	Pin *pin;		   /* NULL outside a pinned execution */
+	uint64 generation; /* of the cache, when constant actions were resolved */
+	List *actions;
+} PolicyCall;
+
+static PolicyCall *
+policy_call(FmgrInfo *function)
+{
+	if (unlikely(function->fn_extra == NULL))
+	{
+		Pin *pin = pin_of(function);
+
+		function->fn_extra = MemoryContextAllocZero(function->fn_mcxt, sizeof(PolicyCall));
+		((PolicyCall *) function->fn_extra)->pin = pin;
+	}
+	return function->fn_extra;
 }
 
-/* What a policy's constant actions came to. They are good until the whole cache is emptied. */
-typedef struct KeptActions
-{
-	uint64 generation;
-	List *actions;
-} KeptActions;
-
-/* The first argument of a call that is made for every row. Follows identity_current. */
+/* The first argument. Follows identity_current. */
 static List *
-policy_actions(FunctionCallInfo fcinfo)
+policy_actions(FunctionCallInfo fcinfo, PolicyCall *call)
 {
-	FmgrInfo *function = fcinfo->flinfo;
-	FuncExpr *call = (FuncExpr *) function->fn_expr;
-	KeptActions *kept = function->fn_extra;
+	FuncExpr *expression = (FuncExpr *) fcinfo->flinfo->fn_expr;
 	MemoryContext caller;
 	List *actions;
 
-	if (likely(kept != NULL && kept->generation == cache_generation))
-		return kept->actions;
+	if (likely(call->generation == cache_generation))
+		return call->actions;
 	actions = actions_named(ARRAY_ARG(0));
-	if (call == NULL || !IsA(call, FuncExpr) || !IsA(linitial(call->args), Const))
+	if (expression == NULL || !IsA(expression, FuncExpr) || !IsA(linitial(expression->args), Const))
 		return actions;
 
-	caller = MemoryContextSwitchTo(function->fn_mcxt);
-	if (kept == NULL)
-		kept = function->fn_extra = palloc0(sizeof(KeptActions));
-	kept->actions = list_copy(actions);
-	kept->generation = cache_generation;
+	caller = MemoryContextSwitchTo(fcinfo->flinfo->fn_mcxt);
+	call->actions = list_copy(actions);
+	call->generation = cache_generation;
 	MemoryContextSwitchTo(caller);
 	return actions;
+}
+
+static bool
+acts_in(const PolicyCall *call, const Member *member, const pg_uuid_t *organization)
+{
+	if (member == NULL || organization == NULL || !same_id(&member->organization, organization))
+		return false;
+	if (call->pin != NULL)
+		pin_note_organization(call->pin, organization);
+	return true;
 }
 
 /*
@@ -137,9 +152,11 @@ Datum
 defakto_permits(PG_FUNCTION_ARGS)
 {
 	const Member *member = acting_member(identity_current());
-	List *actions = policy_actions(fcinfo);
+	PolicyCall *call = policy_call(fcinfo->flinfo);
+	List *actions = policy_actions(fcinfo, call);
 
-	PG_RETURN_BOOL(acts_in(member, UUID_ARG(1)) && member_may_any(member, actions, UUID_ARG(2)));
+	PG_RETURN_BOOL(acts_in(call, member, UUID_ARG(1)) &&
+				   member_may_any(member, actions, UUID_ARG(2)));
 }
 
 /* defakto_enforce(actions, organization, realm): a policy's WITH CHECK. True, or 42501. */
@@ -149,11 +166,16 @@ defakto_enforce(PG_FUNCTION_ARGS)
 {
 	const Identity *who = identity_current();
 	const Member *member = acting_member(who);
-	List *actions = policy_actions(fcinfo);
+	PolicyCall *call = policy_call(fcinfo->flinfo);
+	List *actions = policy_actions(fcinfo, call);
 	const pg_uuid_t *realm = UUID_ARG(2);
 
-	if (!acts_in(member, UUID_ARG(1)))
+	if (!acts_in(call, member, UUID_ARG(1)))
 		deny_other_organization(who, first_action(actions));
+	if (call->pin != NULL && call->pin->changed_organization)
+		ereport(ERROR,
+				(errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+				 errmsg("permission denied to write in two organizations in one statement")));
 	if (!member_may_any(member, actions, realm) ||
 		(realm != NULL && !realm_is_in(realm, &member->organization)))
 		deny(who, first_action(actions), realm);

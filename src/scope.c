@@ -5,7 +5,7 @@
  * The planner writes policies in terms of the functions here (see rewrite.c). They may be called
  * for every row, so each call site remembers its Scope:
  *
- * - In an execution that was pinned at its start (see variants.c), for as long as that runs. A
+ * - In an execution that was pinned at its start (see pins.c), for as long as that runs. A
  *	 statement or cursor so obeys one state of the grants from its first row to its last, also in
  *	 its parallel workers and when it rechecks a row that it has waited for.
  * - Anywhere else, only while the identity, the access data and the statement are the same, which
@@ -13,31 +13,15 @@
  */
 #include "postgres.h"
 
-#include "lib/ilist.h"
 #include "utils/memutils.h"
 
 #include "cache.h"
 #include "clock.h"
 #include "decision.h"
 #include "directory.h"
+#include "pins.h"
 #include "reasons.h"
 #include "scope.h"
-
-typedef struct Pin
-{
-	dlist_node link;
-	MemoryContext execution; /* where its call sites keep their fn_extra */
-	MemoryContextCallback at_end;
-	List *scopes;
-} Pin;
-
-/* An execution that is starting, which may prune partitions before it can be given its Pin. */
-typedef struct Start
-{
-	const QueryDesc *execution;
-	List *scopes;
-	Pin *pin;
-} Start;
 
 typedef struct KnownRealm
 {
@@ -72,9 +56,6 @@ typedef struct CallSite
 	known_hash *known_realms; /* from the second realm on */
 	KnownRealm last_realm;	  /* valid if its status is set */
 } CallSite;
-
-static dlist_head pins = DLIST_STATIC_INIT(pins);
-static Start *starting = NULL;
 
 /* Scopes that no expiry can change, for as long as the identity's serial number stays the same. */
 static struct
@@ -181,71 +162,6 @@ scope_among(List **scopes, ArrayType *actions)
 	return llast(*scopes);
 }
 
-static void
-unpin(void *pin)
-{
-	dlist_delete(&((Pin *) pin)->link);
-}
-
-static void
-pin_start(Start *start)
-{
-	Pin *pin;
-
-	if (start->pin != NULL || start->execution->estate == NULL)
-		return;
-	pin = MemoryContextAllocZero(start->execution->estate->es_query_cxt, sizeof(Pin));
-	pin->execution = start->execution->estate->es_query_cxt;
-	pin->scopes = start->scopes;
-	pin->at_end.func = unpin;
-	pin->at_end.arg = pin;
-	MemoryContextRegisterResetCallback(pin->execution, &pin->at_end);
-	dlist_push_head(&pins, &pin->link);
-	start->pin = pin;
-}
-
-/* Starts an execution under Scopes that live as long as it does. It pins others on first use. */
-void
-start_pinned(ExecutorStart_hook_type start, QueryDesc *execution, int flags, List *scopes)
-{
-	Start state = {execution, scopes};
-	Start *outer = starting;
-
-	starting = &state;
-	PG_TRY();
-	{
-		start(execution, flags);
-	}
-	PG_FINALLY();
-	{
-		starting = outer;
-	}
-	PG_END_TRY();
-	pin_start(&state);
-}
-
-/* A recheck of a row has an executor state of its own, directly beneath that of its execution. */
-static Pin *
-pin_of(const FmgrInfo *function)
-{
-	dlist_iter each;
-
-	if (starting != NULL)
-		pin_start(starting);
-
-	/* The newest comes first, so an execution is found before any that it runs within. */
-	dlist_foreach (each, &pins)
-	{
-		Pin *pin = dlist_container(Pin, link, each.cur);
-
-		if (pin->execution == function->fn_mcxt ||
-			(pin->execution == function->fn_mcxt->parent &&
-			 strcmp(function->fn_mcxt->name, pin->execution->name) == 0))
-			return pin;
-	}
-	return NULL;
-}
-
 static CallSite *
 new_call_site(FunctionCallInfo fcinfo)
 {
@@ -268,6 +184,7 @@ new_call_site(FunctionCallInfo fcinfo)
 
 		site->scope = scope_among(&pin->scopes, PG_GETARG_ARRAYTYPE_P(0));
 		MemoryContextSwitchTo(caller);
+		pin_note_organization(pin, &site->scope->organization);
 	}
 	function->fn_extra = site;
 	return site;

@@ -5,7 +5,7 @@
 #ifndef DEFAKTO_SCOPE_H
 #define DEFAKTO_SCOPE_H
 
-#include "executor/executor.h"
+#include "nodes/pg_list.h"
 #include "utils/array.h"
 
 #include "compat.h"
@@ -26,8 +26,6 @@ extern PGDLLEXPORT Datum defakto_scope_knows(PG_FUNCTION_ARGS);
 
 BEGIN_PRIVATE
 extern Scope *scope_among(List **scopes, ArrayType *actions);
-extern void start_pinned(ExecutorStart_hook_type start, QueryDesc *execution, int flags,
-						 List *scopes);
 END_PRIVATE
 
 #endif

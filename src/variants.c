@@ -34,6 +34,7 @@
 #include "utils/plancache.h"
 
 #include "assumption.h"
+#include "pins.h"
 #include "variants.h"
 
 #define BUNDLE_NAME "defakto_rbac variants"
@@ -310,6 +311,8 @@ start_execution(QueryDesc *execution, int flags)
 		start_variant(execution, flags, bundle);
 	else if (IsParallelWorker())
 		start_pinned(start_next, execution, flags, scopes_from_leader(execution->plannedstmt));
+	else if (execution->operation != CMD_SELECT || execution->plannedstmt->hasModifyingCTE)
+		start_pinned(start_next, execution, flags, NIL); /* to keep a write in one organization */
 	else
 		start_next(execution, flags);
 }

@@ -24,6 +24,22 @@ CALL t.is('lead@acme.example', :'into_payments', '0 rows');
 CALL t.is('operator@acme.example', :'into_webapp', '1 rows');
 CALL t.is('system', :'into_webapp', '1 rows');
 
+-- Nor does a row change organization, when someone who may write in both switches between them.
+SELECT defakto.set_role('both@corp.example', 'operator', 'acme');
+\set switch 'organization_id = set_config(''defakto.organization'', t.org(''globex'')::text, true)::uuid'
+\set by_update 'UPDATE app.docs SET ' :switch ' WHERE title = ''memo'''
+\set by_merge 'MERGE INTO app.docs USING (VALUES (''memo'')) s (name) ON title = name WHEN MATCHED THEN UPDATE SET ' :switch
+\set by_upsert 'INSERT INTO app.docs VALUES (''memo'', t.org(''acme'')) ON CONFLICT (title) DO UPDATE SET ' :switch
+BEGIN;
+CREATE UNIQUE INDEX ON app.docs (title);
+CALL t.is('both@corp.example in acme', :'by_update',
+    '42501 | permission denied to write in two organizations in one statement');
+CALL t.is('both@corp.example in acme', :'by_merge', '42501');
+CALL t.is('both@corp.example in acme', :'by_upsert', '42501');
+SET LOCAL defakto.plan_variants = off;
+CALL t.is('both@corp.example in acme', :'by_update', '42501');
+ROLLBACK;
+
 -- Out of every realm is a move too.
 SELECT defakto.update_role('guest', '{doc.read, doc.update}', organization => 'acme');
 CALL t.is('editor@acme.example', $$UPDATE app.docs SET realm_id = NULL WHERE title = 'pay'$$, '42501');
