@@ -64,19 +64,27 @@ FROM (VALUES ('defakto.clusters', 'cluster.read'),
      format('realm_id = ANY ((SELECT bench.granted_realms(%L))::uuid[])', action) granted
 \gexec
 
--- PL/pgSQL: defakto_can as one indexed query, for a realm by id and by name.
+-- PL/pgSQL: defakto_can for a realm by id and by name. Index probes that stop at the first answer
+-- take less than half the time of one query that joins it all.
 SELECT format($function$
     CREATE FUNCTION bench.can(who text, wanted text, realm %s) RETURNS boolean
     LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER AS $$
+    DECLARE
+        member record;
+        place  uuid;
     BEGIN
-        RETURN EXISTS (
-            SELECT FROM defakto.users u JOIN defakto.realms r USING (organization_id)
-            WHERE u.name = lower(btrim(who)) AND r.%I = realm
-              AND (EXISTS (SELECT FROM bench.role_actions a WHERE a.role = u.role AND a.action = wanted)
-                   OR EXISTS (SELECT FROM defakto.realm_role_assignments g JOIN bench.role_actions a USING (role)
-                              WHERE g.organization_id = u.organization_id AND g.principal = u.name
-                                AND g.realm_id = r.id AND a.action = wanted
-                                AND (g.expires_at IS NULL OR g.expires_at > statement_timestamp()))));
+        SELECT organization_id, name, role INTO member FROM defakto.users WHERE name = lower(btrim(who));
+        SELECT id INTO place FROM defakto.realms WHERE %I = realm AND organization_id = member.organization_id;
+        IF NOT FOUND THEN
+            RETURN false;
+        END IF;
+        PERFORM FROM bench.role_actions WHERE role = member.role AND action = wanted;
+        IF NOT FOUND THEN
+            PERFORM FROM defakto.realm_role_assignments JOIN bench.role_actions USING (role)
+            WHERE organization_id = member.organization_id AND principal = member.name AND realm_id = place
+              AND action = wanted AND (expires_at IS NULL OR expires_at > statement_timestamp());
+        END IF;
+        RETURN FOUND;
     END
     $$ $function$, type, key)
 FROM (VALUES ('uuid', 'id'), ('text', 'name')) realm (type, key)

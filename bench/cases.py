@@ -157,25 +157,27 @@ class Suite:
         page = by_policy(self.PAGE)
         pages = (f"\\if :kind\n{by_hand(self.PAGE, self.confined)}\n"
                  f"\\else\n{by_hand(self.PAGE, self.operator)}\n\\endif")
-        ranges = {"kind": 2}
+        turns = {"ranges": {"kind": 2}, "alternate": True}
         yield Case("page/alternating", [
-            Variant(NO_RLS, "no_rls", become("bench") + pages, ranges=ranges),
-            Variant(OURS, "generated", become("defakto") + page, ranges=ranges),
+            Variant(NO_RLS, "no_rls", become("bench") + pages, **turns),
+            Variant(OURS, "generated", become("defakto") + page, **turns),
             Variant("plan_variants off", "generated", become("defakto") + page,
-                    {"defakto.plan_variants": "off"}, ranges),
-            Variant(TUNED, "tuned_and", become("bench") + page, ranges=ranges),
-            Variant(TUNED, "tuned_or", become("bench") + page, ranges=ranges),
+                    {"defakto.plan_variants": "off"}, **turns),
+            Variant(TUNED, "tuned_and", become("bench") + page, **turns),
+            Variant(TUNED, "tuned_or", become("bench") + page, **turns),
         ], [Target(OURS, NO_RLS, 1.3)])
 
     def checks(self):
-        for name, who, realm in (("one-principal", f"'{self.confined.name}'", "near_realm_id"),
-                                 ("many-principals", "principal", "realm_id"),
-                                 ("realms-by-name", "principal", "realm")):
-            query = ("SELECT count(*) FROM bench.questions "
-                     f"WHERE %s({who}, 'cluster.update', {realm});")
+        query = "SELECT count(*) FROM bench.questions WHERE %s;"
+        for name, who, realm, answer in (
+                ("one-principal", f"'{self.confined.name}'", "near_realm_id", "near_allowed"),
+                ("many-principals", "principal", "realm_id", "allowed"),
+                ("realms-by-name", "principal", "realm", "allowed")):
+            arguments = f"({who}, 'cluster.update', {realm})"
             yield Case(f"checks-10000/{name}", [
-                Variant("PL/pgSQL", "generated", query % "bench.can"),
-                Variant(OURS, "generated", query % "defakto_can"),
+                Variant("PL/pgSQL", "generated", query % f"bench.can{arguments}"),
+                Variant(OURS, "generated", query % f"defakto_can{arguments}"),
+                Variant("the loop without a call", "generated", query % answer),
             ], [Target(OURS, "PL/pgSQL", 1 / 100)])
 
     def request(self, label, role, number, **rest):
@@ -220,7 +222,7 @@ class Suite:
                              warm_up=warm_up, writer=writer(procedure))
                 for label, procedure in (("unrelated writes", "write_unrelated"),
                                          (OURS, "toggle_grant"))
-            ], [Target(OURS, "unrelated writes", 1 / 0.9)], length=16)
+            ], [Target(OURS, "unrelated writes", 1 / 0.9)], length=12)
 
     def writes(self):
         insert = "INSERT INTO {table} (organization_id, realm_id, name)"

@@ -18,11 +18,12 @@ SELECT id, organization_id, realm_id, id FROM defakto.clusters;
 RESET row_security;
 RESET check_function_bodies;
 
--- Questions for defakto_can. Half are about a realm that the principal was given, or would be if it
--- were confined; near_realm_id is the same for principal :realms alone.
+-- Questions for defakto_can about cluster.update, with their answers. Those that begin "near" are
+-- all for one principal, number :realms.
 CREATE TABLE bench.questions AS
-SELECT bench.principal(p) AS principal, bench.id(r) AS realm_id, 'realm-' || r AS realm,
-       bench.id(i % 6 * 2) AS near_realm_id
+SELECT bench.id(i % 6 * 2) AS near_realm_id, i % 6 < 3 AS near_allowed,
+       bench.id(r) AS realm_id, p / :realms % 2 = 0 OR i / 2 % 2 = 0 AS allowed,
+       bench.principal(p) AS principal, 'realm-' || r AS realm
 FROM generate_series(0, 9999) i,
      LATERAL (SELECT i * 7919 % (:realms * 10)) principal (p),
      LATERAL (SELECT bench.next_realm(p % :realms, i / 2 % 2 * 3)) realm (r);

@@ -36,6 +36,7 @@ def warm_up(client, seconds):
 def measure(case, rounds, seconds):
     """Each label's samples, and the writers' rates. A round takes a sample of each in turn."""
     seconds *= case.length
+    compared = {label for target in case.targets for label in (target.variant, target.baseline)}
     clients, times = {}, {}
     for variant in case.variants:
         client = timing.Client(variant, case.parallel)
@@ -52,8 +53,11 @@ def measure(case, rounds, seconds):
         if target.limit >= 1:
             sizes[target.variant] = sizes[target.baseline]
 
+    # Slow cases get fewer rounds, so that no one of them takes most of the time.
+    rounds = min(rounds, max(5, int(8 * rounds * seconds / sum(
+        sizes[label] * times[label] for label in compared or sizes))))
+
     # A slow variant that no target involves is there for its order of magnitude.
-    compared = {label for target in case.targets for label in (target.variant, target.baseline)}
     for turn in range(rounds):
         for label in reversed(clients) if turn % 2 else clients:
             if label in compared or times[label] < 4 * seconds or turn < 3:
@@ -67,7 +71,7 @@ def duration(microseconds):
 
 
 def factor(ratio):
-    return f"{ratio:.2f}" if ratio > 0.5 else f"1/{1 / ratio:.0f}"
+    return f"1/{1 / ratio:.0f}" if ratio < 0.1 else f"{ratio:.{2 if ratio < 10 else 0}f}"
 
 
 def verdict(met):
@@ -82,7 +86,7 @@ def report(case, arguments):
     first = case.variants[0].label
     outcomes = []
 
-    print(case.name)
+    print(f"{case.name} ({len(samples[first])} rounds)")
     for label, times in samples.items():
         middle = statistics.median(times)
         spread = statistics.median(abs(took - middle) for took in times) / middle
@@ -150,7 +154,7 @@ def main():
     start = time.monotonic()
     outcomes = {}
     print(describe_machine())
-    print(f"Medians of {arguments.rounds} rounds +- median deviation; ratios within each round\n")
+    print(f"Median times +- median deviation; ratios within each round, and their range\n")
     for case in suite.cases():
         if case.name.startswith(prefixes):
             outcomes[case.name] = report(case, arguments)

@@ -30,6 +30,7 @@ class Variant:
     warm_up: str = ""  # run on the connection before each sample
     writer: str = ""  # a pgbench script that runs meanwhile
     reconnect: bool = False
+    alternate: bool = False  # the variables count down instead, and a batch has an even size
     protocol: str = "prepared"  # pgbench's -M
 
     def __post_init__(self):
@@ -115,11 +116,13 @@ class Client:
         self.batches = []
         self.write_rates = []
         self.directory = pathlib.Path(tempfile.mkdtemp(dir=os.environ["PGHOST"]))
+        value = ":left % {limit}" if variant.alternate else "random(0, {limit} - 1)"
         (self.directory / "wait").write_text("echo ready >&2; read -r size && echo $size")
         (self.directory / "script").write_text("\n".join([
             r"\if :left = 0", r"\setshell left sh wait", variant.warm_up,
             r"\else", r"\set left :left - 1",
-            *(rf"\set {name} random(0, {limit - 1})" for name, limit in variant.ranges.items()),
+            *(rf"\set {name} {value.format(limit=limit)}"
+              for name, limit in variant.ranges.items()),
             variant.script, r"\endif"]))
 
         # On one CPU no time goes on waking another, which would hide the differences.
@@ -140,6 +143,7 @@ class Client:
 
     def run(self, size, counts=True):
         """Runs a batch, and returns roughly how many seconds it took."""
+        size += size % 2 * self.variant.alternate
         if self.variant.reset:
             psql(self.variant.reset)
         with (writing(self.variant.writer, self.write_rates) if self.variant.writer and counts
