@@ -154,7 +154,7 @@ def main():
     start = time.monotonic()
     outcomes = {}
     print(describe_machine())
-    print(f"Median times +- median deviation; ratios within each round, and their range\n")
+    print("Median times +- median deviation; ratios within each round, and their range\n")
     for case in suite.cases():
         if case.name.startswith(prefixes):
             outcomes[case.name] = report(case, arguments)
