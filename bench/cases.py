@@ -1,6 +1,8 @@
 """The cases and their targets. access.sql says how principals, realms and clusters are numbered."""
 
 import dataclasses
+from collections.abc import Iterator
+from typing import Any
 
 from timing import Variant
 
@@ -8,7 +10,7 @@ OURS = "defakto"
 NO_RLS = "no RLS"
 TUNED = "tuned SQL"
 HAND_WRITTEN = "hand-written"
-PARALLEL = {"max_parallel_workers_per_gather": 2}
+PARALLEL = {"max_parallel_workers_per_gather": "2"}
 
 
 @dataclasses.dataclass
@@ -23,8 +25,8 @@ class Target:
 @dataclasses.dataclass
 class Case:
     name: str
-    variants: list
-    targets: list
+    variants: list[Variant]
+    targets: list[Target]
     plan_has: str = ""  # a regular expression for the plan of OURS
     parallel: bool = False
     length: int = 1  # of a sample, in units of the usual
@@ -35,37 +37,38 @@ class Member:
     """A member of the large organization."""
 
     name: str
-    realms: range = None  # None for all
+    realms: range = range(0)  # empty for all
 
-    def realm_ids(self):
+    def realm_ids(self) -> str:
         return "'{%s}'" % ",".join(uuid(realm) for realm in self.realms)
 
-    def where(self, table):
+    def where(self, table: str) -> str:
         clause = f"{table}.organization_id = '{uuid(0)}'"
         if self.realms:
             clause += f" AND {table}.realm_id = ANY ({self.realm_ids()})"
         return clause
 
 
-def uuid(number):
+def uuid(number: int) -> str:
     """As bench.id."""
     return str(number).zfill(32)[::-1]
 
 
-def principal(number):
+def principal(number: int) -> str:
     """As bench.principal."""
     return f"member-{number}@corp.example"
 
 
-def by_hand(query, member):
+def by_hand(query: str, member: Member) -> str:
     return query.format(c=member.where("c"), v=member.where("v"))
 
 
-def by_policy(query):
+def by_policy(query: str) -> str:
     return query.format(c="true", v="true")
 
 
-def under_policies(member, script, settings, **rest):
+def under_policies(member: Member, script: str, settings: dict[str, str],
+                   **rest: Any) -> list[Variant]:
     ours = {"defakto.principal": member.name, **settings}
     theirs = {"bench.principal": member.name, **settings}
     return [Variant(OURS, "generated", script, ours, **rest),
@@ -74,13 +77,14 @@ def under_policies(member, script, settings, **rest):
             Variant(TUNED, "tuned_or", script, theirs, **rest)]
 
 
-def read_targets(limit):
+def read_targets(limit: float) -> list[Target]:
     return [Target(OURS, NO_RLS, limit), Target(HAND_WRITTEN, NO_RLS, limit)]
 
 
-def read(name, member, query, limit, ranges=None, parallel=False, plan_has=""):
+def read(name: str, member: Member, query: str, limit: float, ranges: dict[str, int] | None = None,
+         parallel: bool = False, plan_has: str = "") -> Case:
     """In the query, {c} and {v} stand for the conditions on clusters and on their versions."""
-    shared = {"settings": PARALLEL if parallel else {}, "ranges": ranges or {}}
+    shared: dict[str, Any] = {"settings": PARALLEL if parallel else {}, "ranges": ranges or {}}
     variants = [Variant(NO_RLS, "no_rls", by_hand(query, member), **shared),
                 *under_policies(member, by_policy(query), **shared)]
     return Case(name, variants, read_targets(limit), plan_has, parallel)
@@ -89,7 +93,7 @@ def read(name, member, query, limit, ranges=None, parallel=False, plan_has=""):
 class Suite:
     PAGE = "SELECT id, name FROM defakto.clusters c WHERE {c} ORDER BY name LIMIT 50;"
 
-    def __init__(self, realms):
+    def __init__(self, realms: int) -> None:
         self.realms = realms
         self.principals = realms * 10
         self.operator = Member(principal(0))
@@ -97,12 +101,12 @@ class Suite:
         self.regional = Member("regional@corp.example", range(0, realms, 10))
         self.kinds = {"operator": self.operator, "3-realms": self.confined}
 
-    def cases(self):
+    def cases(self) -> Iterator[Case]:
         for group in (self.point_reads, self.scans, self.lists, self.alternation, self.checks,
                       self.requests, self.first_check, self.churn, self.writes):
             yield from group()
 
-    def point_reads(self):
+    def point_reads(self) -> Iterator[Case]:
         query = "SELECT name FROM defakto.clusters c WHERE id = bench.id(%s) AND {c};"
         prepared = {
             "operator": read("point/operator", self.operator, query % "2 * :n", 1.10,
@@ -122,7 +126,7 @@ class Suite:
                         *under_policies(member, loop % "", {})]
             yield Case(f"point-2000-in-server/{kind}", variants, read_targets(1.10))
 
-    def scans(self):
+    def scans(self) -> Iterator[Case]:
         for name, result in ("count", "count(*)"), ("scan", "max(created_at), count(platform)"):
             query = f"SELECT {result} FROM defakto.clusters c WHERE {{c}};"
             yield read(f"{name}/serial", self.operator, query, 1.15)
@@ -133,7 +137,7 @@ class Suite:
         yield read("count/versions", self.operator,
                    "SELECT count(*) FROM defakto.cluster_versions v WHERE {v};", 1.15)
 
-    def lists(self):
+    def lists(self) -> Iterator[Case]:
         many = {f"{len(self.regional.realms)}-realms": self.regional}
         for kind, member in {"3-realms": self.confined, **many}.items():
             yield read(f"list/{kind}", member, "SELECT id, name FROM defakto.clusters c WHERE {c};",
@@ -148,16 +152,16 @@ class Suite:
             yield read(f"join-page/{kind}", member,
                        f"SELECT c.name, v.id {join} ORDER BY c.name LIMIT 50;", 1.3)
 
-    def alternation(self):
+    def alternation(self) -> Iterator[Case]:
         """Both kinds of member share one prepared statement. Without RLS each has its own."""
-        def become(setting):
+        def become(setting: str) -> str:
             who = f"bench.principal(:kind * {self.realms})"
             return f"SELECT set_config('{setting}.principal', {who}, false);\n"
 
         page = by_policy(self.PAGE)
         pages = (f"\\if :kind\n{by_hand(self.PAGE, self.confined)}\n"
                  f"\\else\n{by_hand(self.PAGE, self.operator)}\n\\endif")
-        turns = {"ranges": {"kind": 2}, "alternate": True}
+        turns: dict[str, Any] = {"ranges": {"kind": 2}, "alternate": True}
         yield Case("page/alternating", [
             Variant(NO_RLS, "no_rls", become("bench") + pages, **turns),
             Variant(OURS, "generated", become("defakto") + page, **turns),
@@ -167,7 +171,7 @@ class Suite:
             Variant(TUNED, "tuned_or", become("bench") + page, **turns),
         ], [Target(OURS, NO_RLS, 1.3)])
 
-    def checks(self):
+    def checks(self) -> Iterator[Case]:
         query = "SELECT count(*) FROM bench.questions WHERE %s;"
         for name, who, realm, answer in (
                 ("one-principal", f"'{self.confined.name}'", "near_realm_id", "near_allowed"),
@@ -180,7 +184,7 @@ class Suite:
                 Variant("the loop without a call", "generated", query % answer),
             ], [Target(OURS, "PL/pgSQL", 1 / 100)])
 
-    def request(self, label, role, number, **rest):
+    def request(self, label: str, role: str, number: str, **rest: Any) -> Variant:
         """The principal of this number reads one of the clusters of its home realm."""
         become = (f"defakto.act_as(bench.principal({number}))" if role == "generated" else
                   f"set_config('bench.principal', bench.principal({number}), true)")
@@ -189,14 +193,14 @@ class Suite:
         return Variant(label, role, f"BEGIN;\nSELECT {become};\nSELECT name FROM defakto.clusters "
                        f"WHERE id = bench.id({home} + {self.realms} * :n){where};\nCOMMIT;", **rest)
 
-    def requests(self):
+    def requests(self) -> Iterator[Case]:
         roles = (NO_RLS, "no_rls"), (OURS, "generated"), (TUNED, "tuned_and"), (TUNED, "tuned_or")
         ranges = {"p": self.principals, "n": 100}
         yield Case("request", [self.request(*role, ":p", ranges=ranges) for role in roles],
                    [Target(OURS, TUNED, 1)], length=6)
 
-    def first_check(self):
-        def among(label, realms, database):
+    def first_check(self) -> Iterator[Case]:
+        def among(label: str, realms: int, database: str) -> Variant:
             return Variant(label, "postgres",
                            f"SELECT defakto_can(bench.principal({realms} + :r), 'cluster.update', "
                            "bench.id(:r));", ranges={"r": realms}, database=database,
@@ -207,9 +211,9 @@ class Suite:
                                    among(OURS, self.realms, "postgres")],
                    [Target(OURS, fewer, 1.2)], length=3)
 
-    def churn(self):
+    def churn(self) -> Iterator[Case]:
         """Requests in the large organization, from a warm cache, while small ones are written."""
-        def writer(procedure):
+        def writer(procedure: str) -> str:
             return (f"\\set r 2 * random(0, {self.realms // 2 - 1}) + 1\n"
                     f"CALL bench.{procedure}(:r);\n")
 
@@ -224,7 +228,7 @@ class Suite:
                                          (OURS, "toggle_grant"))
             ], [Target(OURS, "unrelated writes", 1 / 0.9)], length=12)
 
-    def writes(self):
+    def writes(self) -> Iterator[Case]:
         insert = "INSERT INTO {table} (organization_id, realm_id, name)"
         update = "UPDATE {table} c SET reboots = reboots + 1 WHERE {c}"
         for name, statement in (

@@ -9,12 +9,12 @@ import statistics
 import time
 
 import timing
-from cases import OURS, Suite
+from cases import OURS, Case, Suite
 
 MEMORY_CASE = "memory"
 
 
-def check_rows(case):
+def check_rows(case: Case) -> None:
     repeats = 20 if case.variants[0].ranges and not case.variants[0].reset else 1
     first, *others = [(variant, timing.rows(variant, repeats)) for variant in case.variants]
     if first[1] in ([], ["0"], ["UPDATE 0"]):
@@ -24,7 +24,7 @@ def check_rows(case):
             raise SystemExit(f"{case.name}: {variant.label} and {first[0].label} differ in rows")
 
 
-def warm_up(client, seconds):
+def warm_up(client: timing.Client, seconds: float) -> float:
     """Runs ever larger batches until one lasts so long, and returns the time of a transaction."""
     size = 1
     client.run(size, counts=False)
@@ -33,19 +33,21 @@ def warm_up(client, seconds):
     return took / size
 
 
-def measure(case, rounds, seconds):
+def measure(case: Case, rounds: int, seconds: float) -> tuple[dict[str, list[float]], list[float]]:
     """Each label's samples, and the writers' rates. A round takes a sample of each in turn."""
     seconds *= case.length
     compared = {label for target in case.targets for label in (target.variant, target.baseline)}
-    clients, times = {}, {}
+    clients: dict[str, timing.Client] = {}
+    times: dict[str, float] = {}
     for variant in case.variants:
         client = timing.Client(variant, case.parallel)
         took = warm_up(client, 2 * seconds)
-        if took < times.get(variant.label, math.inf):
-            times[variant.label] = took
-            client, clients[variant.label] = clients.get(variant.label), client
-        if client:
+        if took >= times.get(variant.label, math.inf):
             client.finish()
+            continue
+        if variant.label in clients:
+            clients[variant.label].finish()
+        clients[variant.label], times[variant.label] = client, took
 
     # Those that are compared do the same work, so that tables grow alike.
     sizes = {label: math.ceil(seconds / took) for label, took in times.items()}
@@ -66,19 +68,19 @@ def measure(case, rounds, seconds):
             [rate for client in clients.values() for rate in client.write_rates])
 
 
-def duration(microseconds):
+def duration(microseconds: float) -> str:
     return f"{microseconds:.1f} us" if microseconds < 1000 else f"{microseconds / 1000:.2f} ms"
 
 
-def factor(ratio):
+def factor(ratio: float) -> str:
     return f"1/{1 / ratio:.0f}" if ratio < 0.1 else f"{ratio:.{2 if ratio < 10 else 0}f}"
 
 
-def verdict(met):
+def verdict(met: bool) -> str:
     return "met" if met else "MISSED"
 
 
-def report(case, arguments):
+def report(case: Case, arguments: argparse.Namespace) -> list[bool]:
     """Prints a case, and returns whether each of its targets was met."""
     check_rows(case)
     samples, rates = measure(case, arguments.rounds, arguments.seconds)
@@ -111,7 +113,7 @@ def report(case, arguments):
     return outcomes
 
 
-def report_memory(principals):
+def report_memory(principals: int) -> list[bool]:
     """The most that the cache holds, looked at after every hundred principals."""
     step = ("SELECT count(defakto_can(bench.principal(p), 'cluster.read')) "
             "FROM generate_series({0}, {0} + 99) p \\g /dev/null\n"
@@ -125,13 +127,13 @@ def report_memory(principals):
     return [met]
 
 
-def describe_machine():
+def describe_machine() -> str:
     model = re.search(r"model name\s*: (.*)", pathlib.Path("/proc/cpuinfo").read_text())
     return (f"PostgreSQL {timing.psql('SHOW server_version')}, "
             f"{len(timing.ALL_CPUS)} x {model[1] if model else os.uname().machine}")
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--realms", type=int, required=True)
     parser.add_argument("--rounds", type=int, required=True)

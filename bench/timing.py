@@ -11,6 +11,7 @@ import statistics
 import subprocess
 import tempfile
 import time
+from collections.abc import Iterator
 
 ALL_CPUS = os.sched_getaffinity(0)
 WRITES_A_SECOND = 100
@@ -23,8 +24,9 @@ class Variant:
     label: str
     role: str
     script: str  # one transaction for pgbench, a statement a line
-    settings: dict = dataclasses.field(default_factory=dict)
-    ranges: dict = dataclasses.field(default_factory=dict)  # each :variable is random below this
+    settings: dict[str, str] = dataclasses.field(default_factory=dict)
+    # Each :variable is random below its value here.
+    ranges: dict[str, int] = dataclasses.field(default_factory=dict)
     database: str = "postgres"
     reset: str = ""  # run by the superuser before each sample
     warm_up: str = ""  # run on the connection before each sample
@@ -33,28 +35,28 @@ class Variant:
     alternate: bool = False  # the variables count down instead, and a batch has an even size
     protocol: str = "prepared"  # pgbench's -M
 
-    def __post_init__(self):
+    def __post_init__(self) -> None:
         # The query that loads the library gets a plan for anybody. An application's is act_as.
         if self.role in ("generated", "hand_written") and not self.warm_up:
             self.warm_up = "SELECT defakto_principal();"
 
-    def environment(self):
+    def environment(self) -> dict[str, str]:
         options = " ".join(f"-c {name}={value}" for name, value in self.settings.items())
         return dict(os.environ, PGUSER=self.role, PGDATABASE=self.database, PGOPTIONS=options)
 
 
-def run(command, script, environment=None):
+def run(command: list[str], script: str, environment: dict[str, str] | None = None) -> str:
     done = subprocess.run(command, input=script, env=environment, capture_output=True, text=True)
     if done.returncode != 0:
         raise SystemExit(f"{command[0]} failed on\n{script[:2000]}\n{done.stderr}")
     return done.stdout
 
 
-def psql(script, environment=None):
+def psql(script: str, environment: dict[str, str] | None = None) -> str:
     return run(["psql", "-XAt", "-v", "ON_ERROR_STOP=1"], script, environment).strip()
 
 
-def rows(variant, repeats):
+def rows(variant: Variant, repeats: int) -> list[str]:
     """What the script prints, sorted, for the same values of its variables in every variant."""
     chance = random.Random(0)
     script = re.sub(";$", r" \\g /dev/null\n", variant.warm_up)
@@ -70,11 +72,11 @@ def rows(variant, repeats):
     return sorted(line for line in lines if line not in ("", "BEGIN", "COMMIT"))
 
 
-def plan(variant):
+def plan(variant: Variant) -> str:
     return psql(f"{variant.warm_up} EXPLAIN {variant.script}", variant.environment())
 
 
-def use_cpus(cpus):
+def use_cpus(cpus: set[int]) -> None:
     """Binds the clients and backends that start from now on."""
     pid_file = pathlib.Path(os.environ["PGHOST"], "data", "postmaster.pid")
     os.sched_setaffinity(int(pid_file.read_text().split()[0]), cpus)
@@ -82,15 +84,16 @@ def use_cpus(cpus):
 
 
 @contextlib.contextmanager
-def writing(script, rates):
+def writing(script: str, rates: list[float]) -> Iterator[None]:
     """Runs the script at a steady rate meanwhile, and adds the rate that it reached to the list."""
-    def written():
+    def written() -> int:
         return int(psql("SELECT nextval('bench.writes')"))
 
     use_cpus({min(ALL_CPUS)})
     command = ["pgbench", "-n", "-M", "prepared", "-R", str(WRITES_A_SECOND), "-T", "600", "-f-"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as writer:
         try:
+            assert writer.stdin
             writer.stdin.write(script.encode())
             writer.stdin.close()
             before, start = written(), time.monotonic()
@@ -111,10 +114,10 @@ class Client:
 
     READY = "ready\n"
 
-    def __init__(self, variant, parallel):
+    def __init__(self, variant: Variant, parallel: bool) -> None:
         self.variant = variant
-        self.batches = []
-        self.write_rates = []
+        self.batches: list[tuple[int, bool]] = []
+        self.write_rates: list[float] = []
         self.directory = pathlib.Path(tempfile.mkdtemp(dir=os.environ["PGHOST"]))
         value = ":left % {limit}" if variant.alternate else "random(0, {limit} - 1)"
         (self.directory / "wait").write_text("echo ready >&2; read -r size && echo $size")
@@ -134,14 +137,15 @@ class Client:
             stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
         self.wait()
 
-    def wait(self):
+    def wait(self) -> None:
+        assert self.pgbench.stderr
         said = ""
         while (line := self.pgbench.stderr.readline()) != self.READY:
             if not line:
                 raise SystemExit(f"pgbench failed on\n{self.variant.script[:2000]}\n{said}")
             said += line
 
-    def run(self, size, counts=True):
+    def run(self, size: int, counts: bool = True) -> float:
         """Runs a batch, and returns roughly how many seconds it took."""
         size += size % 2 * self.variant.alternate
         if self.variant.reset:
@@ -154,7 +158,7 @@ class Client:
             self.batches.append((size, counts))
             return time.monotonic() - start
 
-    def finish(self):
+    def finish(self) -> list[float]:
         """Ends pgbench. Returns the mean microseconds a transaction of each batch that counts."""
         self.pgbench.communicate()
         with next(self.directory.glob("pgbench_log.*")).open() as log:
