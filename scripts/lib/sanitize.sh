@@ -33,7 +33,15 @@ enable_sanitizers() {
 		export LD_PRELOAD='$runtime $RUN_DIR/sanitizer-setup.so'
 		exec '$RUN_BINDIR/postgres.stock' "\$@"
 	END
-	chmod +x "$RUN_BINDIR/postgres"
+
+	# A restart would run the binary that the last server recorded, which is the stock one.
+	mv "$RUN_BINDIR/pg_ctl" "$RUN_BINDIR/pg_ctl.stock"
+	cat > "$RUN_BINDIR/pg_ctl" <<- END
+		#!/bin/sh
+		case " \$* " in *' restart '*) set -- -p '$RUN_BINDIR/postgres' "\$@" ;; esac
+		exec '$RUN_BINDIR/pg_ctl.stock' "\$@"
+	END
+	chmod +x "$RUN_BINDIR/postgres" "$RUN_BINDIR/pg_ctl"
 }
 
 # Fails, and shows how they begin, if any server wrote a report.
