@@ -21,6 +21,14 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     WHERE m.kind <> 'reader' AND (r.rolsuper OR r.rolbypassrls)
       AND r.oid NOT IN (SELECT oid FROM grants WHERE kind = 'system')
     UNION ALL
+    SELECT 'warning', l.oid::regrole::text,
+           format('This login role can SET ROLE to the %s role %s, and so is not held to its principal.',
+                  g.kind, g.oid::regrole),
+           format('Take away its membership of %s.', g.oid::regrole)
+    FROM grants l JOIN grants g ON g.kind <> 'login' AND g.intact
+    WHERE l.kind = 'login' AND NOT l.rolsuper AND pg_has_role(l.oid, g.oid,
+        CASE WHEN current_setting('server_version_num')::integer < 160000 THEN 'MEMBER' ELSE 'SET' END)
+    UNION ALL
     SELECT 'warning', oid::regrole::text, 'This system role lacks BYPASSRLS, so it is not the system.',
            format('ALTER ROLE %I BYPASSRLS;', rolname)
     FROM grants WHERE kind = 'system' AND NOT (rolbypassrls OR rolsuper)
@@ -39,4 +47,4 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
       AND (r.oid IN (SELECT oid FROM members) OR r.rolreplication AND EXISTS (
           SELECT FROM defakto._guarded_tables() t WHERE has_table_privilege(r.oid, t.relation, 'SELECT')))
 $$;
-COMMENT ON FUNCTION defakto._examine_roles IS 'Roles that bypass row security and should not, and the reverse.';
+COMMENT ON FUNCTION defakto._examine_roles IS 'Roles that get round row security and should not, and the reverse.';

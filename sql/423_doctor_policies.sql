@@ -48,22 +48,32 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
 $$;
 COMMENT ON FUNCTION defakto._examine_policies IS 'Policies that were dropped, altered or added.';
 
-CREATE FUNCTION defakto._omits_organization(expression pg_node_tree) RETURNS boolean
-AS 'MODULE_PATHNAME', 'defakto_omits_organization' LANGUAGE c STABLE STRICT PARALLEL SAFE;
-COMMENT ON FUNCTION defakto._omits_organization IS
-    'Whether an expression calls defakto_can without an organization.';
+CREATE FUNCTION defakto._organization_columns(expression pg_node_tree) RETURNS smallint[]
+AS 'MODULE_PATHNAME', 'defakto_organization_columns' LANGUAGE c STABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION defakto._organization_columns IS
+    'The columns that a policy passes to defakto_can as the organization, with 0 for none.';
 
 -- A restrictive policy on a protected table only narrows what is already tied to the organization.
 CREATE FUNCTION defakto._examine_hand_written() RETURNS SETOF defakto._finding
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT 'error', t.relation::text,
+    WITH calls AS (
+        SELECT t.relation, p.polname, printed, number
+        FROM defakto._guarded_tables() t JOIN pg_policy p ON p.polrelid = t.relation,
+             LATERAL (VALUES (p.polqual), (p.polwithcheck)) e (expression),
+             pg_get_expr(expression, p.polrelid) printed, unnest(defakto._organization_columns(expression)) number
+        WHERE (p.polpermissive OR t.kind = 'hand-written')
+          AND printed !~ '= ([(] SELECT )?[^(]*defakto_organization[(]|defakto_organization[(][)] =')
+    SELECT 'error', relation::text,
            format('Policy "%s" calls defakto_can without the row''s organization, so a row with a NULL '
-                  'realm is not tied to its organization.', p.polname),
+                  'realm is not tied to its organization.', polname),
            'Pass the row''s organization: defakto_can(defakto_principal(), action, realm_id, organization_id).'
-    FROM defakto._guarded_tables() t JOIN pg_policy p ON p.polrelid = t.relation,
-         LATERAL (VALUES (p.polqual), (p.polwithcheck)) e (expression)
-    WHERE defakto._omits_organization(expression) AND (p.polpermissive OR t.kind = 'hand-written')
-      AND pg_get_expr(expression, p.polrelid) !~ '= ([(] SELECT )?[^(]*defakto_organization[(]|defakto_organization[(][)] ='
+    FROM calls WHERE number = 0
+    UNION ALL
+    SELECT 'error', relation::text,
+           format('Column "%s" may be NULL, which defakto_can takes for the reader''s own organization.', a.attname),
+           format('ALTER TABLE %s ALTER %I SET NOT NULL;', relation, a.attname)
+    FROM calls JOIN pg_attribute a ON a.attrelid = relation AND a.attnum = number
+    WHERE NOT a.attnotnull AND strpos(printed, format('(%I IS NOT NULL)', a.attname)) = 0
 $$;
 COMMENT ON FUNCTION defakto._examine_hand_written IS 'Hand-written policies that cross organizations.';
 

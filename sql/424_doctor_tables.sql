@@ -98,22 +98,3 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     WHERE fix IS NOT NULL AND t.resource IS NOT NULL AND NOT c.relispartition
 $$;
 COMMENT ON FUNCTION defakto._examine_keys IS 'Keys that cross organizations, and missing indexes.';
-
-CREATE FUNCTION defakto._examine_triggers() RETURNS SETOF defakto._finding
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT 'error', t.relation::text,
-           format('Trigger "%s" is disabled%s.', g.tgname,
-                  CASE WHEN g.tgenabled = 'O' THEN ' for restores and logical replication' END),
-           format('ALTER TABLE %s ENABLE %sTRIGGER %I;', t.relation, CASE WHEN always THEN 'ALWAYS ' END, g.tgname)
-    FROM defakto._guarded_tables() t JOIN pg_trigger g ON g.tgrelid = t.relation,
-         LATERAL (SELECT g.tgfoid = ANY (
-             '{defakto._signal, defakto._stand_down, defakto._follow_db_role}'::regproc[])) a (always)
-    WHERE (t.kind = 'built-in' OR g.tgfoid = '@extschema@.defakto_check_move'::regproc)
-      AND g.tgenabled <> 'A' AND (always OR g.tgenabled <> 'O')
-    UNION ALL
-    SELECT 'error', t.relation::text,
-           'The trigger that checks a change of realm is missing.', t.protect_again
-    FROM defakto._protected_tables() t
-    WHERE t.realm_column IS NOT NULL AND t.use_triggers AND NOT defakto._has_move_trigger(t.relation)
-$$;
-COMMENT ON FUNCTION defakto._examine_triggers IS 'The extension''s triggers, where they do not fire.';

@@ -4,8 +4,10 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
+#include "utils/array.h"
 #include "utils/builtins.h"
 
 #include "calls.h"
@@ -24,42 +26,73 @@ is_call_of(const Node *node, PGFunction function)
 	return info.fn_addr == function;
 }
 
-static bool
-names_organization(const FuncExpr *call)
+static Node *
+organization_argument(const FuncExpr *call)
 {
 	for (int i = 0; i < list_length(call->args); i++)
 	{
 		Node *argument = list_nth(call->args, i);
-		int position = i;
 
-		if (IsA(argument, NamedArgExpr))
-		{
-			position = ((NamedArgExpr *) argument)->argnumber;
-			argument = (Node *) ((NamedArgExpr *) argument)->arg;
-		}
-		if (position == ORGANIZATION_ARGUMENT)
-			return contain_var_clause(argument) || contain_vars_of_level(argument, 1);
+		if (!IsA(argument, NamedArgExpr) && i == ORGANIZATION_ARGUMENT)
+			return argument;
+		if (IsA(argument, NamedArgExpr) &&
+			((NamedArgExpr *) argument)->argnumber == ORGANIZATION_ARGUMENT)
+			return (Node *) ((NamedArgExpr *) argument)->arg;
 	}
-	return false;
+	return NULL;
+}
+
+typedef struct Search
+{
+	int depth; /* of the sub-select being searched */
+	ArrayBuildState *columns;
+} Search;
+
+static void
+note_organization(Search *search, Node *argument)
+{
+	AttrNumber column = InvalidAttrNumber;
+
+	while (argument != NULL && IsA(argument, CoerceViaIO))
+		argument = (Node *) ((CoerceViaIO *) argument)->arg;
+	argument = strip_implicit_coercions(argument);
+	if (argument != NULL && IsA(argument, Var) &&
+		(int) ((Var *) argument)->varlevelsup == search->depth)
+		column = ((Var *) argument)->varattno;
+	else if (contain_var_clause(argument) || contain_vars_of_level(argument, search->depth))
+		return;
+	accumArrayResult(search->columns, Int16GetDatum(column), false, INT2OID, CurrentMemoryContext);
 }
 
 static bool
-omits_organization(Node *node, void *context)
+find_organizations(Node *node, void *context)
 {
+	Search *search = context;
+
 	if (node == NULL)
 		return false;
 	if (IsA(node, Query))
-		return query_tree_walker((Query *) node, omits_organization, context, 0);
-	if ((is_call_of(node, defakto_can_by_id) || is_call_of(node, defakto_can_by_name)) &&
-		!names_organization((FuncExpr *) node))
-		return true;
-	return expression_tree_walker(node, omits_organization, context);
+	{
+		search->depth++;
+		query_tree_walker((Query *) node, find_organizations, context, 0);
+		search->depth--;
+		return false;
+	}
+	if (is_call_of(node, defakto_can_by_id) || is_call_of(node, defakto_can_by_name))
+		note_organization(search, organization_argument((FuncExpr *) node));
+	return expression_tree_walker(node, find_organizations, context);
 }
 
-/* Whether a stored expression calls defakto_can without the row's organization. */
-PG_FUNCTION_INFO_V1(defakto_omits_organization);
+/*
+ * The numbers of the columns that a policy passes to defakto_can as the organization, with 0 for a
+ * call that passes nothing of any row. A call that passes some other expression is left out.
+ */
+PG_FUNCTION_INFO_V1(defakto_organization_columns);
 Datum
-defakto_omits_organization(PG_FUNCTION_ARGS)
+defakto_organization_columns(PG_FUNCTION_ARGS)
 {
-	PG_RETURN_BOOL(omits_organization(stringToNode(text_to_cstring(PG_GETARG_TEXT_PP(0))), NULL));
+	Search search = {0, initArrayResult(INT2OID, CurrentMemoryContext, false)};
+
+	find_organizations(stringToNode(text_to_cstring(PG_GETARG_TEXT_PP(0))), &search);
+	return makeArrayResult(search.columns, CurrentMemoryContext);
 }

@@ -114,7 +114,7 @@ CALL t.is('superuser', $$
 CALL t.is('superuser', $$
     SELECT c.relation::regclass::text FROM pg_extension, unnest(extconfig, extcondition) c (relation, condition)
     WHERE extname = 'defakto_rbac' AND condition <> '' ORDER BY 1$$,
-    'defakto._actions,defakto._policies,defakto._privileges,defakto.db_roles');
+    'defakto._actions,defakto._policies,defakto._privileges,defakto._triggers,defakto.db_roles');
 
 -- test/records.sql, on which the tests of dumps and upgrades rest, leaves no table empty.
 CALL t.is('superuser', $$
@@ -125,7 +125,7 @@ CALL t.is('superuser', $$
 CALL t.is('superuser', $$
     SELECT relname FROM t.relations r WHERE relkind = 'r'
     AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = r.oid AND tgfoid = 'defakto._audit'::regproc) ORDER BY 1$$,
-    '_invitation_codes,_policies,_privileges,audit_log,oidc_secrets,workloads');
+    '_invitation_codes,_policies,_privileges,_triggers,audit_log,oidc_secrets,workloads');
 
 -- A primary key is id alone, and every other unique key and every foreign key includes the
 -- organization. The exceptions are the tables that belong to the whole database.
@@ -134,7 +134,7 @@ RETURN ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = relation AND attn
 CALL t.is('superuser', $$
     SELECT relname FROM t.relations r WHERE relkind = 'r' AND NOT EXISTS (
         SELECT FROM pg_index WHERE indrelid = r.oid AND indisprimary AND t.columns(r.oid, indkey) = '{id}')
-    ORDER BY 1$$, '_actions,_minimum_roles,_policies,_privileges');
+    ORDER BY 1$$, '_actions,_minimum_roles,_policies,_privileges,_triggers');
 CALL t.is('superuser', $$
     SELECT indexrelid::regclass::text FROM pg_index JOIN t.relations r ON r.oid = indrelid
     WHERE indisunique AND NOT indisprimary AND 'organization_id' <> ALL (t.columns(r.oid, indkey)) ORDER BY 1$$,

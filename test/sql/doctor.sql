@@ -53,6 +53,13 @@ CALL t.heals(format('GRANT regress_gateway TO %I', session_user), 'error %: This
              format('REVOKE regress_gateway FROM %I', session_user));
 CALL t.heals($$SELECT defakto.grant_login('regress_outsider', 'auditor@acme.example'); ALTER ROLE regress_outsider BYPASSRLS$$,
              'error regress_outsider: This login role has BYPASSRLS%');
+CALL t.heals($$SELECT defakto.grant_login('regress_outsider', 'auditor@acme.example'); GRANT regress_gateway TO regress_outsider$$,
+             'warning regress_outsider: This login role can SET ROLE to the gateway role regress_gateway%',
+             'REVOKE regress_gateway FROM regress_outsider');
+CALL t.heals($$SELECT defakto.grant_login('regress_outsider', 'auditor@acme.example');
+               CREATE ROLE regress_jobs NOINHERIT IN ROLE regress_system ROLE regress_outsider$$,
+             'warning regress_outsider: This login role can SET ROLE to the system role regress_system%',
+             'REVOKE regress_jobs FROM regress_outsider');
 CALL t.heals('ALTER ROLE regress_system NOBYPASSRLS', 'warning regress_system: This system role lacks BYPASSRLS%');
 CALL t.heals('DROP OWNED BY regress_gateway', 'warning regress_gateway: This gateway role has lost%',
              $$SELECT defakto.grant_gateway('regress_gateway')$$);
@@ -107,7 +114,16 @@ CALL t.heals($$ALTER POLICY own ON app.notes USING (defakto_can(defakto_principa
 CALL t.heals($$ALTER POLICY own ON app.notes WITH CHECK ((SELECT defakto_can(defakto_principal(), 'doc.create')))$$, :'trapped', :'untrap');
 CALL t.heals($$ALTER POLICY own ON app.notes
                USING (defakto_can(defakto_principal(), 'doc.read', realm_id, defakto_organization()))$$, :'trapped', :'untrap');
+\set nullable 'error app.notes: Column "tenant" may be NULL%'
+ALTER TABLE app.notes ADD tenant uuid;
+CALL t.heals($$ALTER POLICY own ON app.notes USING (defakto_can(defakto_principal(), 'doc.read', realm_id, tenant))$$, :'nullable');
+CALL t.heals($$ALTER POLICY own ON app.notes
+               WITH CHECK ((SELECT defakto_can(defakto_principal(), 'doc.create', organization => tenant::text)))$$, :'nullable');
 BEGIN;
+CREATE POLICY present ON app.notes
+    USING (tenant IS NOT NULL AND defakto_can(defakto_principal(), 'doc.read', realm_id, tenant));
+CREATE POLICY joined ON app.notes
+    USING (EXISTS (SELECT FROM app.docs d WHERE defakto_can(defakto_principal(), 'doc.read', d.realm_id, d.organization_id)));
 CREATE POLICY tied ON app.notes
     USING (organization_id = defakto_organization() AND defakto_can(defakto_principal(), 'doc.read', realm_id));
 CREATE POLICY named ON app.notes
@@ -153,5 +169,7 @@ CALL t.heals('DROP TRIGGER defakto_move ON app.docs', 'error app.docs: The trigg
 CALL t.heals('ALTER TABLE defakto.users DISABLE TRIGGER "0_signal"', 'error defakto.users: Trigger "0_signal" is disabled.');
 CALL t.heals('ALTER TABLE defakto.users ENABLE TRIGGER "0_signal"', 'error defakto.users: Trigger "0_signal" is disabled for restores%');
 CALL t.heals('ALTER TABLE defakto.clusters ENABLE REPLICA TRIGGER "9_audit"', 'error defakto.clusters: Trigger "9_audit" is disabled.');
+CALL t.heals('DROP TRIGGER "0_signal" ON defakto.users', 'error defakto.users: Trigger "0_signal" is missing.');
+CALL t.heals('DROP TRIGGER "5_keep_owner" ON defakto.users', 'error defakto.users: Trigger "5_keep_owner" is missing.');
 
 \i test/teardown.sql
