@@ -33,15 +33,5 @@ COMMENT ON PROCEDURE defakto._offer IS
 
 CALL defakto._offer('let_in', 'USAGE ON SCHEMA defakto');
 
--- Empty types whose invalidations tell backends that access data has changed: see src/signals.c.
-DO $$
-DECLARE
-    channel text;
-BEGIN
-    FOR channel IN SELECT generate_series(0, 15)::text UNION ALL SELECT 'all' LOOP
-        EXECUTE format('CREATE TYPE defakto.%I AS ()', '_signal_' || channel);
-        EXECUTE format('COMMENT ON TYPE defakto.%I IS %L', '_signal_' || channel,
-                       'Carries cache invalidations.');
-    END LOOP;
-END
-$$;
+CREATE TYPE defakto._signal_all AS ();
+COMMENT ON TYPE defakto._signal_all IS 'Its invalidation tells every backend to empty its cache.';

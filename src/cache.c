@@ -6,6 +6,7 @@
  *
  * 1. Every decision starts with cache_refresh. That takes in the server's pending invalidations,
  *	  which a statement that locks nothing new would not hear. If any was ours, a new epoch opens.
+ *	  An epoch's number is the count of signals heard before it.
  * 2. cache_get returns an entry only if none of its channels was signalled after the epoch in which
  *	  it was last checked. Otherwise it loads the entry from one fresh snapshot.
  * 3. A signal that arrives during a load waits for the next cache_refresh, and so falls in a later
@@ -95,7 +96,6 @@ uint64 cache_generation = 0;
 static int cache_size_kb = 16 * 1024;
 static MemoryContext cache_context = NULL;
 static entries_hash *entries = NULL;
-static uint64 signalled_in[CHANNEL_COUNT];
 static Chunk *new_chunks = NULL; /* of the entry being loaded */
 static bool holds_uncommitted = false;
 
@@ -118,7 +118,7 @@ static void
 forget_uncommitted(void)
 {
 	if (holds_uncommitted)
-		signals_heard |= CHANNEL_EVERYTHING;
+		signals_hear_everything();
 }
 
 static void
@@ -140,7 +140,7 @@ at_subtransaction_event(SubXactEvent event, SubTransactionId id, SubTransactionI
 static void
 assign_cache_size(int value, void *extra)
 {
-	signals_heard |= CHANNEL_EVERYTHING;
+	signals_hear_everything();
 }
 
 void
@@ -160,16 +160,11 @@ cache_init(void)
 static void
 open_epoch(void)
 {
-	Channels heard = signals_heard;
+	bool everything = everything_signalled_since(cache_epoch);
 
-	cache_epoch++;
-	signals_heard = 0;
+	cache_epoch = signals_heard;
 	memset(last_entries, 0, sizeof(last_entries));
-	for (int i = 0; i < CHANNEL_COUNT; i++)
-		if (heard & ((Channels) 1 << i))
-			signalled_in[i] = cache_epoch;
-
-	if ((heard & CHANNEL_EVERYTHING) || entries == NULL)
+	if (everything || entries == NULL)
 	{
 		/* If an error interrupts this, the missing table brings us back here. */
 		entries = NULL;
@@ -186,7 +181,7 @@ void
 cache_refresh(void)
 {
 	AcceptInvalidationMessages();
-	if (unlikely(signals_heard != 0 || entries == NULL))
+	if (unlikely(signals_heard != cache_epoch || entries == NULL))
 		open_epoch();
 }
 
@@ -201,7 +196,7 @@ cache_alloc(Size size)
 
 	/* The last quarter is room for the hash table to double, and for one more entry. */
 	if (MemoryContextMemAllocated(cache_context, false) > (Size) cache_size_kb * 1024 / 4 * 3)
-		signals_heard |= CHANNEL_EVERYTHING;
+		signals_hear_everything();
 	return chunk->data;
 }
 
@@ -232,9 +227,8 @@ free_chunks(Chunk *chunk)
 static bool
 still_current(Entry *entry)
 {
-	for (int i = 0; i < CHANNEL_COUNT; i++)
-		if ((entry->channels & ((Channels) 1 << i)) && signalled_in[i] > entry->checked)
-			return false;
+	if (signalled_since(&entry->channels, entry->checked))
+		return false;
 	entry->checked = cache_epoch;
 	return true;
 }

@@ -27,10 +27,10 @@ load_organization(const CacheKey *key, Snapshot snapshot, Channels *channels)
 	if (word_is_id(&name, &id))
 	{
 		query = (StoreQuery){"organizations", "organizations_pkey", {{"id", .id = &id}}};
-		*channels |= channel_of(&id, UUID_LEN);
+		listen_for(channels, &id, UUID_LEN);
 	}
 	else
-		*channels |= channel_of(key->name, key->len);
+		listen_for(channels, key->name, key->len);
 	return cache_id(store_find_id(snapshot, &query, "id"));
 }
 
@@ -55,7 +55,7 @@ load_realm_organization(const CacheKey *key, Snapshot snapshot, Channels *channe
 {
 	StoreQuery query = realm_query(&key->id);
 
-	*channels |= channel_of(&key->id, UUID_LEN);
+	listen_for(channels, &key->id, UUID_LEN);
 	return cache_id(store_find_id(snapshot, &query, "organization_id"));
 }
 
@@ -85,7 +85,7 @@ load_realms(const CacheKey *key, Snapshot snapshot, Channels *channels)
 	RealmList *realms;
 	StoreScan scan;
 
-	*channels |= channel_of(&key->id, UUID_LEN);
+	listen_for(channels, &key->id, UUID_LEN);
 	if (key->name != NULL)
 		query.keys[1] = (StoreKey){"name", .name = slash ? slash + 1 : key->name};
 	if (slash != NULL)
@@ -136,7 +136,7 @@ load_realm_path(const CacheKey *key, Snapshot snapshot, Channels *channels)
 	StoreScan scan;
 	char *path = NULL;
 
-	*channels |= channel_of(&key->id, UUID_LEN);
+	listen_for(channels, &key->id, UUID_LEN);
 	store_begin(&scan, snapshot, &query);
 	if (store_next(&scan))
 	{
@@ -145,7 +145,7 @@ load_realm_path(const CacheKey *key, Snapshot snapshot, Channels *channels)
 							 {{"id", .id = store_id(&scan, "trust_domain_id")}}};
 		char *domain_name = store_find_text(snapshot, &domain, "name");
 
-		*channels |= channel_of(store_id(&scan, "organization_id"), UUID_LEN);
+		listen_for(channels, store_id(&scan, "organization_id"), UUID_LEN);
 		if (domain_name != NULL)
 			path = psprintf("%s/%s", domain_name, store_text(&scan, "name"));
 	}

@@ -88,7 +88,7 @@ read_role(Snapshot snapshot, const pg_uuid_t *organization, const char *name, Ch
 	if (builtin != NULL)
 		return builtin;
 
-	*channels |= channel_of(organization, UUID_LEN);
+	listen_for(channels, organization, UUID_LEN);
 	role = cache_alloc(sizeof(Role));
 	role->name = cache_strdup(name);
 	for (int depth = 0; name != NULL && builtin == NULL && depth < MAX_INHERITANCE; depth++)
@@ -181,7 +181,7 @@ read_member(Snapshot snapshot, const char *name, const pg_uuid_t *only_in, Chann
 	List *grants;
 	Member *member;
 
-	*channels |= channel_of(name, (int) strlen(name));
+	listen_for(channels, name, (int) strlen(name));
 	store_begin(&scan, snapshot, &query);
 	if (!store_next(&scan))
 	{

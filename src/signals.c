@@ -2,75 +2,89 @@
  * signals.c
  *	  Telling every backend that access data has changed.
  *
- * A signal is a relcache invalidation. Those are transactional, reach standbys, survive two-phase
- * commit and need no shared memory of ours. They are sent for empty composite types that no query
- * uses, so no plan is thrown away.
+ * A signal is one of the server's invalidation messages. Those are transactional, reach standbys,
+ * survive two-phase commit and need no shared memory of ours. There are two kinds:
  *
- * Each type is a channel. A changed row signals the channel that its key hashes to, and a cached
- * entry listens to the channels of the keys that it was read by, so a change leaves most of the
- * cache alone. defakto._signal_all, a queue overflow and any invalidation of an access table itself
- * (DDL, or a restore with triggers disabled) all mean "everything".
+ * - A changed row signals the hash of its key. Only a system cache's message has room for a hash,
+ *	 so it is sent as if the row of pg_aggregate with that number had changed. No row is written, no
+ *	 plan depends on that cache, and a real change of an aggregate costs us one reload at most.
+ * - "Everything" is a relcache invalidation of defakto._signal_all, an empty type that no query
+ *	 uses. So is a queue overflow, and any invalidation of an access table itself (DDL, or a restore
+ *	 with triggers disabled).
  *
- * The callback may run during an abort or a refill, so it only sets a bit.
+ * A backend sorts hashes into channels, and a cached value listens to the channels of the keys that
+ * it was read by. The callbacks may run during an abort or a refill, so they only note the time.
+ *
+ * Standbys hear signals through WAL and may run another version of this library, so the message
+ * that a key is sent as must never change.
  */
 #include "postgres.h"
 
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "catalog/pg_aggregate.h"
 #include "catalog/pg_type.h"
 #include "commands/trigger.h"
 #include "common/hashfn.h"
 #include "executor/spi.h"
-#include "port/pg_bitutils.h"
 #include "utils/inval.h"
 #include "utils/rel.h"
+#include "utils/syscache.h"
 
 #include "names.h"
 #include "signals.h"
 #include "store.h"
 
+#define CHANNEL_COUNT 4096
 #define MAX_WATCHED 32
 
-Channels signals_heard = CHANNEL_EVERYTHING;
+/* A backend starts as if it had just heard "everything". */
+uint64 signals_heard = 1;
+static uint64 everything_heard_at = 1;
+static uint64 heard_at[CHANNEL_COUNT];
 
-static Oid channel_relations[CHANNEL_COUNT];
 static Oid watched[MAX_WATCHED];
 static int watched_count = 0;
 
+/* In this backend alone. */
+void
+signals_hear_everything(void)
+{
+	everything_heard_at = ++signals_heard;
+}
+
 static void
-hear(Datum arg, Oid relid)
+hear_relation(Datum arg, Oid relid)
 {
 	if (!OidIsValid(relid))
-		signals_heard |= CHANNEL_EVERYTHING;
+		signals_hear_everything();
 	for (int i = 0; i < watched_count; i++)
 		if (watched[i] == relid)
-			signals_heard |= CHANNEL_EVERYTHING;
-	for (int i = 0; i < CHANNEL_COUNT; i++)
-		if (channel_relations[i] == relid)
-			signals_heard |= (Channels) 1 << i;
+			signals_hear_everything();
+}
+
+static void
+hear_key(Datum arg, int cache, uint32 hash)
+{
+	if (hash == 0)
+		signals_hear_everything();
+	else
+		heard_at[hash % CHANNEL_COUNT] = ++signals_heard;
 }
 
 void
 signals_init(void)
 {
-	CacheRegisterRelcacheCallback(hear, (Datum) 0);
+	CacheRegisterRelcacheCallback(hear_relation, (Datum) 0);
+	CacheRegisterSyscacheCallback(AGGFNOID, hear_key, (Datum) 0);
 }
 
-static Oid
-channel_relation(int channel)
-{
-	char name[NAMEDATALEN];
-
-	snprintf(name, sizeof(name), "_signal_%d", channel);
-	return store_relation(name);
-}
-
-/* Finds the channels anew, as the extension may have been dropped and created again. */
+/* Finds the relations to watch anew, as the extension may have been dropped and created again. */
 void
 signals_tune(void)
 {
 	watched_count = 0;
 	signals_watch(store_relation("_signal_all"));
-	for (int i = 0; i < CHANNEL_COUNT; i++)
-		channel_relations[i] = channel_relation(i);
 }
 
 /* From now on, an invalidation of this relation means "everything". */
@@ -85,32 +99,63 @@ signals_watch(Oid relid)
 	watched[watched_count++] = relid;
 }
 
-Channels
-channel_of(const void *key, int len)
+bool
+everything_signalled_since(uint64 time)
 {
-	return (Channels) 1 << (hash_bytes(key, len) % CHANNEL_COUNT);
+	return everything_heard_at > time;
 }
 
-static void
-signal_column(TupleDesc columns, HeapTuple row, const char *column)
+void
+listen_for(Channels *channels, const void *key, int len)
+{
+	uint16 channel =
+		GetSysCacheHashValue1(AGGFNOID, ObjectIdGetDatum(hash_bytes(key, len))) % CHANNEL_COUNT;
+
+	for (int i = 0; i < channels->count; i++)
+		if (channels->items[i] == channel)
+			return;
+	if (channels->count == lengthof(channels->items))
+		elog(ERROR, "a cached value depends on too many keys");
+	channels->items[channels->count++] = channel;
+}
+
+bool
+signalled_since(const Channels *channels, uint64 time)
+{
+	for (int i = 0; i < channels->count; i++)
+		if (heard_at[channels->items[i]] > time)
+			return true;
+	return false;
+}
+
+static uint32
+hash_of_column(TupleDesc columns, HeapTuple row, const char *column)
 {
 	int attnum = SPI_fnumber(columns, column);
 	bool isnull;
 	Datum value = SPI_getbinval(row, columns, attnum, &isnull);
-	Channels channel;
+	text *name;
 
 	if (isnull)
 		elog(ERROR, "no key in column \"%s\"", column);
-
 	if (SPI_gettypeid(columns, attnum) == UUIDOID)
-		channel = channel_of(DatumGetUUIDP(value), UUID_LEN);
-	else
-	{
-		text *name = DatumGetTextPP(value);
+		return hash_bytes(DatumGetUUIDP(value)->data, UUID_LEN);
+	name = DatumGetTextPP(value);
+	return hash_bytes((const unsigned char *) TEXT_BYTES(name));
+}
 
-		channel = channel_of(TEXT_BYTES(name));
-	}
-	CacheInvalidateRelcacheByRelid(channel_relation(pg_rightmost_one_pos32(channel)));
+static void
+signal_key(uint32 hash)
+{
+	Relation catalog = table_open(AggregateRelationId, AccessShareLock);
+	Datum values[Natts_pg_aggregate] = {[Anum_pg_aggregate_aggfnoid - 1] = ObjectIdGetDatum(hash)};
+	bool nulls[Natts_pg_aggregate];
+
+	memset(nulls, true, sizeof(nulls));
+	nulls[Anum_pg_aggregate_aggfnoid - 1] = false;
+	CacheInvalidateHeapTuple(catalog, heap_form_tuple(RelationGetDescr(catalog), values, nulls),
+							 NULL);
+	table_close(catalog, AccessShareLock);
 }
 
 /* AFTER trigger. Its arguments are the key columns; with none it signals "everything". */
@@ -129,10 +174,15 @@ defakto_signal(PG_FUNCTION_ARGS)
 	for (int i = 0; i < event->tg_trigger->tgnargs; i++)
 	{
 		TupleDesc columns = RelationGetDescr(event->tg_relation);
+		const char *column = event->tg_trigger->tgargs[i];
+		uint32 before = hash_of_column(columns, event->tg_trigtuple, column);
+		uint32 after = TRIGGER_FIRED_BY_UPDATE(event->tg_event)
+						   ? hash_of_column(columns, event->tg_newtuple, column)
+						   : before;
 
-		signal_column(columns, event->tg_trigtuple, event->tg_trigger->tgargs[i]);
-		if (TRIGGER_FIRED_BY_UPDATE(event->tg_event))
-			signal_column(columns, event->tg_newtuple, event->tg_trigger->tgargs[i]);
+		signal_key(before);
+		if (after != before)
+			signal_key(after);
 	}
 	return PointerGetDatum(NULL);
 }

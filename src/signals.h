@@ -7,22 +7,24 @@
 
 #include "compat.h"
 
-/* As many as there are types defakto._signal_N. */
-#define CHANNEL_COUNT 16
-
-/* A set of channels, one bit each. */
-typedef uint32 Channels;
-
-#define CHANNEL_EVERYTHING ((Channels) 1 << CHANNEL_COUNT)
+/* The channels that one cached value listens to. Zeros are the empty set. */
+typedef struct Channels
+{
+	uint16 count;
+	uint16 items[3];
+} Channels;
 
 BEGIN_PRIVATE
-/* What was signalled since the cache last looked. The cache clears it. */
-extern Channels signals_heard;
+/* Counts the signals heard, and so serves as the clock of the functions below. */
+extern uint64 signals_heard;
 
 extern void signals_init(void);
 extern void signals_tune(void);
 extern void signals_watch(Oid relid);
-extern Channels channel_of(const void *key, int len);
+extern void signals_hear_everything(void);
+extern bool everything_signalled_since(uint64 time);
+extern void listen_for(Channels *channels, const void *key, int len);
+extern bool signalled_since(const Channels *channels, uint64 time);
 END_PRIVATE
 
 #endif

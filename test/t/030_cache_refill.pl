@@ -1,5 +1,5 @@
-# A statement that is cancelled while it fills the cache leaves nothing half read, and nothing stale.
-# A lock on each table in turn stops the refill at that point.
+# The cache reads again only what has changed, and a statement that is cancelled meanwhile leaves
+# nothing half read and nothing stale. A lock on a table stops a refill at that point.
 use strict;
 use warnings;
 
@@ -47,6 +47,24 @@ for my $table (qw(db_roles _actions _minimum_roles organizations users realm_rol
 			"cancelled at $table" . ($savepoint ? ', under a savepoint' : ''));
 	}
 }
+
+# Whether the check has to read the members again.
+sub reloads_after
+{
+	my ($change) = @_;
+
+	$gateway->run("SET lock_timeout = '10ms'; $CHECK");
+	$admin->run($change);
+	$admin->run('BEGIN; LOCK defakto.users');
+	my $outcome = $gateway->outcome($CHECK);
+	$admin->run('COMMIT');
+	return $outcome eq '55P03' ? 'reloads' : $outcome;
+}
+
+is(reloads_after(q{SELECT defakto.add_user(n || '@acme.example', 'auditor') FROM generate_series(1, 100) n}),
+	"t\nf", 'a hundred changes of other principals leave an entry alone');
+is(reloads_after('CREATE AGGREGATE total(int) (sfunc = int4pl, stype = int)'), "t\nf", 'so does a new aggregate');
+is(reloads_after($CHANGE{assign}), 'reloads', 'a change of its own principal does not');
 
 $_->quit for $admin, $gateway;
 done_testing();
