@@ -34,6 +34,7 @@
 #include "utils/plancache.h"
 
 #include "assumption.h"
+#include "move.h"
 #include "pins.h"
 #include "variants.h"
 
@@ -315,6 +316,7 @@ start_execution(QueryDesc *execution, int flags)
 		start_pinned(start_next, execution, flags, NIL); /* to keep a write in one organization */
 	else
 		start_next(execution, flags);
+	move_skip_needless_checks(execution);
 }
 
 void

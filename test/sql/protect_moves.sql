@@ -24,6 +24,53 @@ CALL t.is('lead@acme.example', :'into_payments', '0 rows');
 CALL t.is('operator@acme.example', :'into_webapp', '1 rows');
 CALL t.is('system', :'into_webapp', '1 rows');
 
+-- An update that cannot move a row does not fetch it again for the trigger.
+CREATE FUNCTION t.blocks_for(statement text) RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+    before CONSTANT bigint := pg_stat_get_xact_blocks_fetched('app.docs'::regclass);
+BEGIN
+    EXECUTE statement;
+    RETURN pg_stat_get_xact_blocks_fetched('app.docs'::regclass) - before;
+END
+$$;
+BEGIN;
+SET LOCAL enable_indexscan = off;
+SET LOCAL enable_bitmapscan = off;
+CALL t.is('operator@acme.example', $$
+    SELECT t.blocks_for('UPDATE app.docs SET realm_id = realm_id') > t.blocks_for('UPDATE app.docs SET title = title')$$,
+    'true');
+ROLLBACK;
+
+-- A trigger or a generated column can move it, though the statement does not name the realm.
+\set retitle 'UPDATE app.docs SET title = ''webapp'' WHERE title = ''pay'''
+CREATE FUNCTION t.file_by_title() RETURNS trigger LANGUAGE plpgsql AS
+$$ BEGIN NEW.realm_id := t.id(NEW.title); RETURN NEW; END $$;
+CALL t.is('editor@acme.example', :'retitle', '1 rows');
+CREATE TRIGGER set_realm BEFORE UPDATE ON app.docs FOR EACH ROW EXECUTE FUNCTION t.file_by_title();
+CALL t.is('editor@acme.example', :'retitle', '42501');
+DROP TRIGGER set_realm ON app.docs;
+BEGIN;
+CREATE TABLE app.filed (organization_id uuid, place text, realm_id uuid GENERATED ALWAYS AS (place::uuid) STORED);
+CREATE INDEX ON app.filed (organization_id, realm_id);
+INSERT INTO app.filed VALUES (t.org('acme'), t.id('payments'));
+GRANT SELECT, UPDATE ON app.filed TO regress_gateway;
+SELECT defakto.protect('app.filed', 'doc', realm_column => 'realm_id');
+CALL t.is('editor@acme.example', $$UPDATE app.filed SET place = place$$, '1 rows');
+CALL t.is('editor@acme.example', $$UPDATE app.filed SET place = t.id('webapp')$$, '42501');
+ROLLBACK;
+
+-- The user's own triggers fire as ever.
+CREATE FUNCTION t.object() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE EXCEPTION '% changed', (SELECT title FROM changed);
+END
+$$;
+CREATE TRIGGER objects AFTER UPDATE ON app.docs REFERENCING NEW TABLE AS changed FOR EACH ROW EXECUTE FUNCTION t.object();
+CALL t.is('editor@acme.example', :'retitle', 'P0001 | webapp changed');
+CREATE OR REPLACE TRIGGER objects AFTER UPDATE ON app.docs REFERENCING NEW TABLE AS changed EXECUTE FUNCTION t.object();
+CALL t.is('editor@acme.example', :'retitle', 'P0001 | webapp changed');
+DROP TRIGGER objects ON app.docs;
+
 -- Nor does a row change organization, when someone who may write in both switches between them.
 SELECT defakto.set_role('both@corp.example', 'operator', 'acme');
 \set switch 'organization_id = set_config(''defakto.organization'', t.org(''globex'')::text, true)::uuid'
