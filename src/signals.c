@@ -22,6 +22,7 @@
 
 #include "access/htup_details.h"
 #include "access/table.h"
+#include "access/xact.h"
 #include "catalog/pg_aggregate.h"
 #include "catalog/pg_type.h"
 #include "commands/trigger.h"
@@ -156,6 +157,10 @@ signal_key(uint32 hash)
 	CacheInvalidateHeapTuple(catalog, heap_form_tuple(RelationGetDescr(catalog), values, nulls),
 							 NULL);
 	table_close(catalog, AccessShareLock);
+
+	/* This backend hears its own signals at the end of a command, if that counts as having written.
+	 */
+	(void) GetCurrentCommandId(true);
 }
 
 /* AFTER trigger. Its arguments are the key columns; with none it signals "everything". */

@@ -74,4 +74,18 @@ CALL t.does('admin@acme.example', $$SELECT defakto.remove_realm_role('lead@acme.
 CALL t.is('lead@acme.example', $$SELECT t.in_workers('defakto_can(defakto_principal(), ''cluster.create'', realm)')$$,
           'false');
 ROLLBACK;
+
+-- So does a transaction whose change is not audited, and made by a statement that runs others.
+CREATE FUNCTION t.after_a_query(value text) RETURNS text LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM FROM pg_class LIMIT 1;
+    RETURN value;
+END
+$$;
+BEGIN;
+SET LOCAL session_replication_role = replica;
+SELECT defakto_can('operator@acme.example', 'cluster.create') AS allowed_before;
+UPDATE defakto.users SET role = t.after_a_query('auditor') WHERE name = 'operator@acme.example';
+SELECT NOT defakto_can('operator@acme.example', 'cluster.create') AS refused_after;
+ROLLBACK;
 \i test/teardown.sql
