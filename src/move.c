@@ -122,9 +122,11 @@ void
 move_skip_needless_checks(const QueryDesc *execution)
 {
 	EState *state = execution->estate;
+	MemoryContext caller;
 
 	if (execution->operation != CMD_UPDATE || execution->plannedstmt->hasModifyingCTE)
 		return;
+	caller = MemoryContextSwitchTo(state->es_query_cxt);
 	for (int i = 0; i < list_length(state->es_opened_result_relations); i++)
 	{
 		ResultRelInfo *target = list_nth(state->es_opened_result_relations, i);
@@ -135,4 +137,5 @@ move_skip_needless_checks(const QueryDesc *execution)
 		if (all_are_needless(TRIGGER_TYPE_AFTER, target, state))
 			target->ri_TrigDesc->trig_update_after_row = false;
 	}
+	MemoryContextSwitchTo(caller);
 }

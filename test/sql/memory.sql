@@ -56,6 +56,16 @@ CALL t.repeat('auditor@acme.example', 20000, $$
     EXCEPTION WHEN insufficient_privilege THEN
     END$$);
 
+-- Updates of a protected table by an SQL function, for which the server itself keeps a little of each call.
+CREATE TABLE t.notes (organization_id uuid, realm_id uuid, body text);
+CREATE INDEX ON t.notes (organization_id, realm_id);
+SELECT defakto.protect('t.notes', 'cluster', realm_column => 'realm_id') \gset
+CREATE FUNCTION t.edit(n integer) RETURNS integer LANGUAGE sql AS $$ UPDATE t.notes SET body = n; SELECT n $$;
+CALL t.is('superuser', $$
+    SELECT (max(bytes) - min(bytes)) / 50000 < 400 FROM (
+        SELECT CASE WHEN t.edit(n) IN (100, 50000) THEN t.bytes() END FROM generate_series(1, 50000) n) m (bytes)$$,
+    'true');
+
 -- More names than fit: unknown ones, which a caller can make up without end, and a real one between them.
 SET defakto.cache_size = '1MB';
 CALL t.is('nobody', $$
