@@ -57,7 +57,7 @@ COMMENT ON FUNCTION defakto._organization_columns IS
 CREATE FUNCTION defakto._examine_hand_written() RETURNS SETOF defakto._finding
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     WITH calls AS (
-        SELECT t.relation, p.polname, printed, number
+        SELECT t.relation, p.polname, number
         FROM defakto._guarded_tables() t JOIN pg_policy p ON p.polrelid = t.relation,
              LATERAL (VALUES (p.polqual), (p.polwithcheck)) e (expression),
              pg_get_expr(expression, p.polrelid) printed, unnest(defakto._organization_columns(expression)) number
@@ -73,7 +73,9 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
            format('Column "%s" may be NULL, which defakto_can takes for the reader''s own organization.', a.attname),
            format('ALTER TABLE %s ALTER %I SET NOT NULL;', relation, a.attname)
     FROM calls JOIN pg_attribute a ON a.attrelid = relation AND a.attnum = number
-    WHERE NOT a.attnotnull AND strpos(printed, format('(%I IS NOT NULL)', a.attname)) = 0
+    WHERE NOT a.attnotnull OR EXISTS (
+        SELECT FROM pg_constraint
+        WHERE conrelid = relation AND conkey = ARRAY[number] AND contype = 'n' AND NOT convalidated)
 $$;
 COMMENT ON FUNCTION defakto._examine_hand_written IS 'Hand-written policies that cross organizations.';
 

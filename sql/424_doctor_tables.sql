@@ -39,8 +39,19 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
            'Call defakto.protect() on the parent.'
     FROM tables t JOIN pg_inherits i ON i.inhrelid = t.relation
     WHERE i.inhparent NOT IN (SELECT relation FROM tables)
+    UNION ALL
+    SELECT 'warning', c.oid::regclass::text,
+           format('This table refers to %s and has no row security, so every principal sees all its rows.',
+                  t.relation),
+           'Give it an organization column, and call defakto.protect() on it.'
+    FROM tables t JOIN pg_constraint k ON k.confrelid = t.relation AND k.conparentid = 0
+    JOIN pg_class c ON c.oid = k.conrelid
+    WHERE t.kind = 'protected' AND NOT c.relrowsecurity AND c.oid NOT IN (SELECT relation FROM tables)
+      AND EXISTS (SELECT FROM defakto.db_roles g JOIN pg_roles r ON r.oid = g.db_role
+                  WHERE g.kind <> 'system' AND has_any_column_privilege(r.oid, c.oid, 'SELECT'))
 $$;
-COMMENT ON FUNCTION defakto._examine_families IS 'Partitions, heirs and parents that are not protected.';
+COMMENT ON FUNCTION defakto._examine_families IS
+    'Partitions, heirs, parents and referring tables that are not protected.';
 
 -- A view over an invoker view still reads the tables as the caller. A materialized view never does.
 CREATE FUNCTION defakto._examine_views() RETURNS SETOF defakto._finding

@@ -42,6 +42,15 @@ organization_argument(const FuncExpr *call)
 	return NULL;
 }
 
+static Node *
+without_casts(Node *node)
+{
+	while (node != NULL && (IsA(node, CoerceViaIO) || IsA(node, RelabelType)))
+		node = (Node *) (IsA(node, CoerceViaIO) ? ((CoerceViaIO *) node)->arg
+												: ((RelabelType *) node)->arg);
+	return node;
+}
+
 typedef struct Search
 {
 	int depth; /* of the sub-select being searched */
@@ -53,14 +62,14 @@ note_organization(Search *search, Node *argument)
 {
 	AttrNumber column = InvalidAttrNumber;
 
-	while (argument != NULL && IsA(argument, CoerceViaIO))
-		argument = (Node *) ((CoerceViaIO *) argument)->arg;
-	argument = strip_implicit_coercions(argument);
+	argument = without_casts(argument);
 	if (argument != NULL && IsA(argument, Var) &&
 		(int) ((Var *) argument)->varlevelsup == search->depth)
 		column = ((Var *) argument)->varattno;
-	else if (contain_var_clause(argument) || contain_vars_of_level(argument, search->depth))
-		return;
+	else
+		for (int level = 0; level <= search->depth; level++)
+			if (contain_vars_of_level(argument, level))
+				return;
 	accumArrayResult(search->columns, Int16GetDatum(column), false, INT2OID, CurrentMemoryContext);
 }
 

@@ -119,11 +119,12 @@ ALTER TABLE app.notes ADD tenant uuid;
 CALL t.heals($$ALTER POLICY own ON app.notes USING (defakto_can(defakto_principal(), 'doc.read', realm_id, tenant))$$, :'nullable');
 CALL t.heals($$ALTER POLICY own ON app.notes
                WITH CHECK ((SELECT defakto_can(defakto_principal(), 'doc.create', organization => tenant::text)))$$, :'nullable');
+CALL t.heals($$ALTER TABLE app.notes ALTER tenant TYPE varchar;
+               ALTER POLICY own ON app.notes
+               USING (defakto_can(defakto_principal(), 'doc.read', NULL, tenant::text) OR false AND tenant IS NOT NULL)$$, :'nullable');
 BEGIN;
-CREATE POLICY present ON app.notes
-    USING (tenant IS NOT NULL AND defakto_can(defakto_principal(), 'doc.read', realm_id, tenant));
 CREATE POLICY joined ON app.notes
-    USING (EXISTS (SELECT FROM app.docs d WHERE defakto_can(defakto_principal(), 'doc.read', d.realm_id, d.organization_id)));
+    USING (EXISTS (SELECT FROM app.docs d WHERE (SELECT defakto_can(defakto_principal(), 'doc.read', d.realm_id, d.organization_id))));
 CREATE POLICY tied ON app.notes
     USING (organization_id = defakto_organization() AND defakto_can(defakto_principal(), 'doc.read', realm_id));
 CREATE POLICY named ON app.notes
@@ -141,6 +142,13 @@ CALL t.heals('CREATE TABLE app.drafts () INHERITS (app.docs); CREATE INDEX ON ap
              'error app.drafts: This heir of app.docs is not protected%');
 CALL t.heals('CREATE TABLE app.things (title text); ALTER TABLE app.docs INHERIT app.things',
              'error app.things: This parent of app.docs is not protected%', 'ALTER TABLE app.docs NO INHERIT app.things');
+
+-- A table that refers to a protected one, and that principals can read.
+CREATE TABLE app.comments (doc_id uuid REFERENCES app.docs, body text);
+CALL t.heals('GRANT SELECT (body) ON app.comments TO regress_gateway',
+             'warning app.comments: This table refers to app.docs and has no row security%',
+             'ALTER TABLE app.comments ENABLE ROW LEVEL SECURITY');
+DROP TABLE app.comments;
 
 -- Views.
 CALL t.heals('CREATE VIEW app.v AS TABLE app.docs', 'error app.v: This view reads app.docs as its owner%');
