@@ -3,6 +3,7 @@
 use strict;
 use warnings;
 
+use DefaktoRecipe qw(recipe);
 use DefaktoState qw(start_full_node empty_tables state_of same_state runs_quietly);
 use DefaktoTest qw(as_principal);
 use PostgreSQL::Test::Utils;
@@ -78,7 +79,7 @@ is( as_principal(
 # This option turns triggers that fire ALWAYS into ordinary ones.
 restore([ 'pg_restore', '--schema-only', $custom ], [ 'pg_restore', '--data-only', '--disable-triggers', $data ]);
 isnt($node->safe_psql('copy', 'SELECT count(*) FROM defakto.doctor()'), 0, 'doctor notices --disable-triggers');
-$node->safe_psql('copy', 'SELECT fix FROM defakto.doctor() \gexec');
+$node->safe_psql('copy', recipe('backups', 'Restoring', 1));
 same_state(state_of($node, 'copy'), $original, 'and its fixes repair it');
 
 # A backup role needs BYPASSRLS, and without it fails instead of leaving rows out.
