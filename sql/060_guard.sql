@@ -50,6 +50,16 @@ CREATE TABLE defakto._policies (
 COMMENT ON TABLE defakto._policies IS
     'The policies that the extension''s own tables should have, for defakto.doctor.';
 
+CREATE TABLE defakto._triggers (
+    relation  text NOT NULL,
+    name      text NOT NULL,
+    statement text NOT NULL,
+    always    boolean NOT NULL,
+    PRIMARY KEY (relation, name)
+);
+COMMENT ON TABLE defakto._triggers IS
+    'The triggers that the extension''s own tables should have, for defakto.doctor.';
+
 CREATE FUNCTION defakto._stand_down() RETURNS trigger
 AS 'MODULE_PATHNAME', 'defakto_stand_down' LANGUAGE c;
 COMMENT ON FUNCTION defakto._stand_down IS
@@ -63,13 +73,16 @@ CREATE PROCEDURE defakto._trigger(
     relation regclass, name text, events text, firing text, function text,
     arguments text[] DEFAULT '{}', always boolean DEFAULT false)
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    statement CONSTANT text :=
+        format('CREATE OR REPLACE TRIGGER %I %s ON %s FOR EACH %s EXECUTE FUNCTION defakto.%I(%s);',
+               name, events, relation, firing, function,
+               (SELECT string_agg(quote_literal(a), ', ') FROM unnest(arguments) a))
+        || CASE WHEN always THEN format(' ALTER TABLE %s ENABLE ALWAYS TRIGGER %I;', relation, name) ELSE '' END;
 BEGIN
-    EXECUTE format('CREATE OR REPLACE TRIGGER %I %s ON %s FOR EACH %s EXECUTE FUNCTION defakto.%I(%s)',
-                   name, events, relation, firing, function,
-                   (SELECT string_agg(quote_literal(a), ', ') FROM unnest(arguments) a));
-    IF always THEN
-        EXECUTE format('ALTER TABLE %s ENABLE ALWAYS TRIGGER %I', relation, name);
-    END IF;
+    EXECUTE statement;
+    INSERT INTO defakto._triggers VALUES (relation::text, name, statement, always)
+    ON CONFLICT ON CONSTRAINT _triggers_pkey DO UPDATE SET statement = excluded.statement, always = excluded.always;
 END
 $$;
 COMMENT ON PROCEDURE defakto._trigger IS
@@ -80,9 +93,10 @@ LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     EXECUTE format('ALTER TABLE %s ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY', relation);
     PERFORM pg_extension_config_dump(relation, coalesce('WHERE ' || nullif(dumped, 'true'), ''));
-    CALL defakto._trigger(relation, 'restore_begin', 'BEFORE INSERT', 'STATEMENT', '_stand_down',
-                          always => true);
+    -- The end first: in a restore, the insert into defakto._triggers must not begin what nothing ends.
     CALL defakto._trigger(relation, 'restore_end', 'AFTER INSERT', 'STATEMENT', '_stand_down',
+                          always => true);
+    CALL defakto._trigger(relation, 'restore_begin', 'BEFORE INSERT', 'STATEMENT', '_stand_down',
                           always => true);
     CALL defakto._offer('system', format('SELECT ON %s', relation));
 END
@@ -203,3 +217,4 @@ COMMENT ON PROCEDURE defakto._guard IS
 
 CALL defakto._keep('defakto._privileges', dumped => 'false');
 CALL defakto._keep('defakto._policies', dumped => 'false');
+CALL defakto._keep('defakto._triggers', dumped => 'false');

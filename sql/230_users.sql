@@ -43,8 +43,8 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto._keep_owner IS 'Holds even a superuser''s own DML to the rule.';
-CREATE TRIGGER "5_keep_owner" AFTER UPDATE OR DELETE ON defakto.users
-    FOR EACH ROW WHEN (OLD.role = 'owner') EXECUTE FUNCTION defakto._keep_owner();
+CALL defakto._trigger('defakto.users', '5_keep_owner', 'AFTER UPDATE OR DELETE',
+    $$ROW WHEN (OLD.role = 'owner')$$, '_keep_owner');
 
 CREATE FUNCTION defakto._add_user(organization uuid, name text, role text) RETURNS uuid
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$

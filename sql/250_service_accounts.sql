@@ -47,8 +47,8 @@ CALL defakto._guard('defakto.service_account_keys', 'service_account_key',
                "create": "service_account.update service_account.manage_own",
                "delete": "service_account.update service_account.manage_own"}',
     changes => '{"active": "service_account.update service_account.manage_own"}');
-CREATE TRIGGER "5_keep_active" BEFORE DELETE ON defakto.service_account_keys FOR EACH ROW
-    WHEN (OLD.active) EXECUTE FUNCTION defakto._keep_active('service_account_key', 'service_account');
+CALL defakto._trigger('defakto.service_account_keys', '5_keep_active', 'BEFORE DELETE',
+    'ROW WHEN (OLD.active)', '_keep_active', '{service_account_key, service_account}');
 
 CREATE FUNCTION defakto._acting_user() RETURNS uuid
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
@@ -82,9 +82,8 @@ END
 $$;
 COMMENT ON FUNCTION defakto._check_account_update IS
     'Lets plain DML change only the description, and only of an account that the caller manages.';
-CREATE TRIGGER "4_manager" BEFORE UPDATE ON defakto.service_accounts FOR EACH ROW
-    WHEN (row_security_active('defakto.service_accounts'::regclass))
-    EXECUTE FUNCTION defakto._check_account_update();
+CALL defakto._trigger('defakto.service_accounts', '4_manager', 'BEFORE UPDATE',
+    $$ROW WHEN (row_security_active('defakto.service_accounts'::regclass))$$, '_check_account_update');
 
 CREATE FUNCTION defakto._check_key_change() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -108,9 +107,8 @@ END
 $$;
 COMMENT ON FUNCTION defakto._check_key_change IS
     'Asks for the right to manage the account, and for all that it holds to add or enable a key.';
-CREATE TRIGGER "4_manager" BEFORE INSERT OR UPDATE OR DELETE ON defakto.service_account_keys FOR EACH ROW
-    WHEN (row_security_active('defakto.service_account_keys'::regclass))
-    EXECUTE FUNCTION defakto._check_key_change();
+CALL defakto._trigger('defakto.service_account_keys', '4_manager', 'BEFORE INSERT OR UPDATE OR DELETE',
+    $$ROW WHEN (row_security_active('defakto.service_account_keys'::regclass))$$, '_check_key_change');
 
 CREATE FUNCTION defakto.create_service_account(name text, role text, organization text DEFAULT NULL)
 RETURNS text LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$

@@ -43,8 +43,8 @@ CALL defakto._guard('defakto.cluster_versions', 'cluster_version', realm => 'rea
     parents => '{cluster}', dml => '{insert, update, delete}',
     changes => '{"active": {"active": {"true": "cluster_version.activate",
                                        "false": "cluster_version.deactivate"}}}');
-CREATE TRIGGER "5_keep_active" BEFORE DELETE ON defakto.cluster_versions FOR EACH ROW
-    WHEN (OLD.active) EXECUTE FUNCTION defakto._keep_active('cluster_version', 'cluster');
+CALL defakto._trigger('defakto.cluster_versions', '5_keep_active', 'BEFORE DELETE',
+    'ROW WHEN (OLD.active)', '_keep_active', '{cluster_version, cluster}');
 
 CREATE FUNCTION defakto.delete_cluster_version(
     id uuid, force boolean DEFAULT false, organization text DEFAULT NULL)

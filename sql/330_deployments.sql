@@ -36,8 +36,8 @@ CALL defakto._guard('defakto.trust_domain_keys', 'trust_domain_key', label => 'd
     parents => '{trust_domain}', dml => '{insert, update, delete}',
     changes => '{"active": {"active": {"true": "trust_domain_key.enable",
                                        "false": "trust_domain_key.disable"}}}');
-CREATE TRIGGER "5_keep_active" BEFORE DELETE ON defakto.trust_domain_keys FOR EACH ROW
-    WHEN (OLD.active) EXECUTE FUNCTION defakto._keep_active('trust_domain_key', 'trust_domain');
+CALL defakto._trigger('defakto.trust_domain_keys', '5_keep_active', 'BEFORE DELETE',
+    'ROW WHEN (OLD.active)', '_keep_active', '{trust_domain_key, trust_domain}');
 
 CREATE FUNCTION defakto._create_deployment() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -49,8 +49,8 @@ END
 $$;
 COMMENT ON FUNCTION defakto._create_deployment IS 'Creates the deployment that a new key names.';
 -- AFTER, so that a key that ON CONFLICT skips creates none. By its name it precedes the foreign key.
-CREATE TRIGGER "4_create_deployment" AFTER INSERT ON defakto.trust_domain_keys
-    FOR EACH ROW EXECUTE FUNCTION defakto._create_deployment();
+CALL defakto._trigger('defakto.trust_domain_keys', '4_create_deployment', 'AFTER INSERT',
+    'ROW', '_create_deployment');
 
 CREATE FUNCTION defakto._keep_deployment() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -66,8 +66,7 @@ END
 $$;
 COMMENT ON FUNCTION defakto._keep_deployment IS
     'Refuses to delete a deployment with an active key, other than with its trust domain.';
-CREATE TRIGGER "5_keep_active" BEFORE DELETE ON defakto.deployments
-    FOR EACH ROW EXECUTE FUNCTION defakto._keep_deployment();
+CALL defakto._trigger('defakto.deployments', '5_keep_active', 'BEFORE DELETE', 'ROW', '_keep_deployment');
 
 CREATE FUNCTION defakto.delete_trust_domain_key(
     id uuid, force boolean DEFAULT false, organization text DEFAULT NULL)

@@ -33,8 +33,7 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto._refuse_self_federation IS 'Refuses a link from a trust domain to itself.';
-CREATE TRIGGER "5_foreign" AFTER INSERT ON defakto.federation_links
-    FOR EACH ROW EXECUTE FUNCTION defakto._refuse_self_federation();
+CALL defakto._trigger('defakto.federation_links', '5_foreign', 'AFTER INSERT', 'ROW', '_refuse_self_federation');
 
 CREATE FUNCTION defakto.refresh_federation_link(id uuid, organization text DEFAULT NULL) RETURNS void
 LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$

@@ -68,8 +68,8 @@ END
 $$;
 COMMENT ON FUNCTION defakto._check_oidc_secret IS
     'Checks a secret, and notes the time, which is how the audit log shows that it changed.';
-CREATE TRIGGER "5_check_secret" BEFORE INSERT OR UPDATE ON defakto.oidc_configs
-    FOR EACH ROW EXECUTE FUNCTION defakto._check_oidc_secret();
+CALL defakto._trigger('defakto.oidc_configs', '5_check_secret', 'BEFORE INSERT OR UPDATE',
+    'ROW', '_check_oidc_secret');
 
 CREATE FUNCTION defakto._move_oidc_secret() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -81,5 +81,5 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto._move_oidc_secret IS 'Moves a secret out of reach before the statement ends.';
-CREATE TRIGGER "5_move_secret" AFTER INSERT OR UPDATE ON defakto.oidc_configs
-    FOR EACH ROW WHEN (NEW.secret IS NOT NULL) EXECUTE FUNCTION defakto._move_oidc_secret();
+CALL defakto._trigger('defakto.oidc_configs', '5_move_secret', 'AFTER INSERT OR UPDATE',
+    'ROW WHEN (NEW.secret IS NOT NULL)', '_move_oidc_secret');

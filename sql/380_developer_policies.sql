@@ -62,10 +62,10 @@ END
 $$;
 COMMENT ON FUNCTION defakto._check_enabled_policy IS
     'To create an enabled policy is to enable it, and one goes only with its trust domain.';
-CREATE TRIGGER "5_create_enabled" BEFORE INSERT ON defakto.developer_policies
-    FOR EACH ROW WHEN (NEW.enabled) EXECUTE FUNCTION defakto._check_enabled_policy();
-CREATE TRIGGER "5_keep_enabled" BEFORE DELETE ON defakto.developer_policies
-    FOR EACH ROW WHEN (OLD.enabled) EXECUTE FUNCTION defakto._check_enabled_policy();
+CALL defakto._trigger('defakto.developer_policies', '5_create_enabled', 'BEFORE INSERT',
+    'ROW WHEN (NEW.enabled)', '_check_enabled_policy');
+CALL defakto._trigger('defakto.developer_policies', '5_keep_enabled', 'BEFORE DELETE',
+    'ROW WHEN (OLD.enabled)', '_check_enabled_policy');
 
 CREATE FUNCTION defakto._unified_access_status()
 RETURNS TABLE (organization_id uuid, trust_domain_id uuid, enabled boolean, policy_id uuid, policy text)

@@ -95,6 +95,11 @@ CALL t.is('superuser', $$
     HAVING count(*) > 1 OR bool_or(cmd = 'ALL' OR permissive <> 'PERMISSIVE' OR roles <> '{public}'
                                    OR concat(qual, with_check) ~ '\mSELECT\M')$$, '');
 
+-- Every trigger was made by defakto._trigger, so that doctor would miss it.
+CALL t.is('superuser', $$
+    SELECT tgname FROM pg_trigger JOIN t.relations r ON r.oid = tgrelid
+    WHERE NOT tgisinternal AND (tgrelid::regclass::text, tgname) NOT IN (SELECT relation, name FROM defakto._triggers)$$, '');
+
 -- Everything has a comment.
 CALL t.is('superuser', $$
     SELECT pg_describe_object(classid, objid, 0) FROM t.members m

@@ -30,6 +30,14 @@ CALL t.is('superuser', $$SELECT t.catalogs() EXCEPT TABLE t.before$$, '');
 \i test/in_schema.sql
 CALL t.is('superuser', $$SELECT t.catalogs() EXCEPT TABLE t.before$$, '');
 
+-- Created by a restore, it leaves the transaction's triggers and foreign keys on.
+BEGIN;
+SET LOCAL row_security = off;
+SET LOCAL check_function_bodies = off;
+CREATE EXTENSION defakto_rbac;
+CALL t.same(current_setting('session_replication_role'), 'origin');
+ROLLBACK;
+
 CALL t.is('superuser', $$CREATE EXTENSION defakto_rbac SCHEMA pg_catalog$$, '22023');
 CALL t.is('role regress_app', $$CREATE EXTENSION defakto_rbac SCHEMA t$$, '42501');
 
