@@ -3,7 +3,7 @@
 CREATE FUNCTION defakto._examine_roles() RETURNS SETOF defakto._finding
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     WITH RECURSIVE grants AS (
-        SELECT r.*, g.kind, g.principal, g.organization_id, defakto._is_let_in(r.oid) AS intact
+        SELECT r.*, g.kind, defakto._is_let_in(r.oid) AS intact
         FROM defakto.db_roles g JOIN pg_roles r ON r.oid = g.db_role),
     members (oid, kind) AS (
         SELECT oid, kind FROM grants WHERE intact AND kind <> 'system'

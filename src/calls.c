@@ -16,14 +16,18 @@
 
 /* By address, which nobody can imitate with a function of the same name. */
 bool
-is_call_of(const Node *node, PGFunction function)
+is_function(Oid id, PGFunction function)
 {
 	FmgrInfo info;
 
-	if (!IsA(node, FuncExpr))
-		return false;
-	fmgr_info(((const FuncExpr *) node)->funcid, &info);
+	fmgr_info(id, &info);
 	return info.fn_addr == function;
+}
+
+bool
+is_call_of(const Node *node, PGFunction function)
+{
+	return IsA(node, FuncExpr) && is_function(((const FuncExpr *) node)->funcid, function);
 }
 
 static Node *

@@ -15,6 +15,7 @@ extern PGDLLEXPORT Datum defakto_permits(PG_FUNCTION_ARGS);
 extern PGDLLEXPORT Datum defakto_principal(PG_FUNCTION_ARGS);
 
 BEGIN_PRIVATE
+extern bool is_function(Oid id, PGFunction function);
 extern bool is_call_of(const Node *node, PGFunction function);
 END_PRIVATE
 

@@ -19,6 +19,7 @@
 #include "utils/builtins.h"
 #include "utils/rel.h"
 
+#include "calls.h"
 #include "decision.h"
 #include "move.h"
 #include "reasons.h"
@@ -84,13 +85,9 @@ defakto_check_move(PG_FUNCTION_ARGS)
 static bool
 is_needless(const Trigger *trigger, ResultRelInfo *target, EState *state)
 {
-	FmgrInfo function;
 	AttrNumber column;
 
-	if (trigger->tgqual == NULL)
-		return false;
-	fmgr_info(trigger->tgfoid, &function);
-	if (function.fn_addr != defakto_check_move)
+	if (trigger->tgqual == NULL || !is_function(trigger->tgfoid, defakto_check_move))
 		return false;
 	column = realm_column(trigger);
 	return column > 0 &&

@@ -15,8 +15,8 @@
  * A backend sorts hashes into channels, and a cached value listens to the channels of the keys that
  * it was read by. The callbacks may run during an abort or a refill, so they only note the time.
  *
- * Standbys hear signals through WAL and may run another version of this library, so the message
- * that a key is sent as must never change.
+ * A standby hears signals through WAL, also while it is upgraded ahead of its primary, so the
+ * message that a key is sent as must never change.
  */
 #include "postgres.h"
 
@@ -158,8 +158,7 @@ signal_key(uint32 hash)
 							 NULL);
 	table_close(catalog, AccessShareLock);
 
-	/* This backend hears its own signals at the end of a command, if that counts as having written.
-	 */
+	/* A backend hears its own signals only at the end of a command that counts as a write. */
 	(void) GetCurrentCommandId(true);
 }
 
