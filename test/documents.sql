@@ -24,5 +24,9 @@ SELECT title, t.org(organization) AS organization_id, t.id(realm) AS realm_id FR
     ('pay', 'acme', 'payments'), ('web', 'acme', 'webapp'), ('memo', 'acme', NULL),
     ('lab', 'globex', 'research'), ('note', 'globex', NULL)) d (title, organization, realm);
 GRANT SELECT ON t.docs TO PUBLIC;
+
+-- For a trigger that puts a row into the realm that its title names.
+CREATE FUNCTION t.file_by_title() RETURNS trigger LANGUAGE plpgsql AS
+$$ BEGIN NEW.realm_id := t.id(NEW.title); RETURN NEW; END $$;
 \o
 \set ECHO all

@@ -10,10 +10,11 @@ use warnings;
 
 use DefaktoRecipe qw(waiting_revocation);
 use DefaktoSession;
+use DefaktoTest qw(create_roles load_world);
 use Exporter qw(import);
 use Test::More;
 
-our @EXPORT_OK = qw(define_tickets create_tickets protect_tickets check_revocations
+our @EXPORT_OK = qw(define_tickets create_tickets protect_tickets load_tickets check_revocations
   check_waiting_revocation $CAN_READ $SEES_TICKETS $GRANT_LEAD $REVOKE_LEAD);
 
 # Both give t or f. The first reads no table, so the server takes in no invalidation for it.
@@ -107,6 +108,19 @@ sub protect_tickets
 	my ($node) = @_;
 
 	$node->safe_psql('postgres', q{SELECT defakto.protect('tickets', 'ticket', realm_column => 'realm_id')});
+	return;
+}
+
+# All of the above on one new node, with the roles and the world.
+sub load_tickets
+{
+	my ($node) = @_;
+
+	create_roles($node);
+	load_world($node);
+	define_tickets($node);
+	create_tickets($node);
+	protect_tickets($node);
 	return;
 }
 

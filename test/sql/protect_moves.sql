@@ -43,8 +43,6 @@ ROLLBACK;
 
 -- A trigger or a generated column can move it, though the statement does not name the realm.
 \set retitle 'UPDATE app.docs SET title = ''webapp'' WHERE title = ''pay'''
-CREATE FUNCTION t.file_by_title() RETURNS trigger LANGUAGE plpgsql AS
-$$ BEGIN NEW.realm_id := t.id(NEW.title); RETURN NEW; END $$;
 CALL t.is('editor@acme.example', :'retitle', '1 rows');
 CREATE TRIGGER set_realm BEFORE UPDATE ON app.docs FOR EACH ROW EXECUTE FUNCTION t.file_by_title();
 CALL t.is('editor@acme.example', :'retitle', '42501');

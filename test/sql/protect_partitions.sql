@@ -49,8 +49,6 @@ CALL t.is('owner@acme.example', $$UPDATE app.docs SET organization_id = t.org('g
 CALL t.is('owner@acme.example', $$UPDATE app.docs SET realm_id = t.id('research')$$, '42501');
 
 -- Also where the user's own trigger sets the realm.
-CREATE FUNCTION t.file_by_title() RETURNS trigger LANGUAGE plpgsql AS
-$$ BEGIN NEW.realm_id := t.id(NEW.title); RETURN NEW; END $$;
 CREATE TRIGGER set_realm BEFORE UPDATE ON app.docs FOR EACH ROW EXECUTE FUNCTION t.file_by_title();
 CALL t.is('editor@acme.example', $$UPDATE app.docs SET title = 'webapp' WHERE title = 'pay'$$, '42501');
 CALL t.is('editor@acme.example', $$UPDATE app.docs SET title = 'payments' WHERE title = 'web'$$, '1 rows');

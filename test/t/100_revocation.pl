@@ -3,10 +3,10 @@
 use strict;
 use warnings;
 
-use DefaktoRevocation qw(define_tickets create_tickets protect_tickets check_revocations
+use DefaktoRevocation qw(load_tickets check_revocations
   $CAN_READ $SEES_TICKETS $GRANT_LEAD $REVOKE_LEAD);
 use DefaktoSession;
-use DefaktoTest qw(start_node create_roles load_world as_principal as_system);
+use DefaktoTest qw(start_node as_principal as_system);
 use Test::More;
 
 my $LEAD = 'lead@acme.example';
@@ -17,11 +17,7 @@ my $IN_WORKERS = q{
 my $ASKS_PER_ROW = q{SELECT count(*) > 0 FROM places WHERE defakto_can(defakto_principal(), 'ticket.read', realm)};
 
 my $node = start_node('primary', conf => "max_prepared_transactions = 2\nautovacuum = off");
-create_roles($node);
-load_world($node);
-define_tickets($node);
-create_tickets($node);
-protect_tickets($node);
+load_tickets($node);
 $node->safe_psql(
 	'postgres', q{
 	CREATE TABLE places AS SELECT 'payments' AS realm;

@@ -8,8 +8,8 @@
 use strict;
 use warnings;
 
-use DefaktoRevocation qw(define_tickets create_tickets protect_tickets $CAN_READ $SEES_TICKETS);
-use DefaktoTest qw(start_node create_roles load_world);
+use DefaktoRevocation qw(load_tickets $CAN_READ $SEES_TICKETS);
+use DefaktoTest qw(start_node);
 use Test::More;
 
 my $SEED = $ENV{STRESS_SEED} // 1;
@@ -25,11 +25,7 @@ my @CHANGES = (
 my $CLIENTS = @CHANGES;
 
 my $node = start_node('primary');
-create_roles($node);
-load_world($node);
-define_tickets($node);
-create_tickets($node);
-protect_tickets($node);
+load_tickets($node);
 $node->safe_psql(
 	'postgres', qq{
 	SELECT defakto.add_user('p' || n, CASE n WHEN 3 THEN 'support' ELSE 'auditor' END, 'acme')

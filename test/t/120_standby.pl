@@ -5,10 +5,10 @@ use strict;
 use warnings;
 
 use DefaktoRecipe qw(wait_for_replicas);
-use DefaktoRevocation qw(define_tickets create_tickets protect_tickets check_revocations
+use DefaktoRevocation qw(load_tickets check_revocations
   check_waiting_revocation $CAN_READ $SEES_TICKETS $GRANT_LEAD $REVOKE_LEAD);
 use DefaktoSession;
-use DefaktoTest qw(start_node create_roles load_world outcome as_principal as_system);
+use DefaktoTest qw(start_node outcome as_principal as_system);
 use PostgreSQL::Test::Cluster;
 use Test::More;
 
@@ -20,11 +20,7 @@ my $primary = start_node(
 	'primary',
 	init => { allows_streaming => 1 },
 	conf => "max_connections = 30\nmax_prepared_transactions = 2\nautovacuum = off");
-create_roles($primary);
-load_world($primary);
-define_tickets($primary);
-create_tickets($primary);
-protect_tickets($primary);
+load_tickets($primary);
 
 my $standby = PostgreSQL::Test::Cluster->new('standby');
 $primary->backup('base');
