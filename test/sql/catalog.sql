@@ -82,6 +82,11 @@ CALL t.is('superuser', $$
     SELECT relname FROM t.relations WHERE t.run('owner@globex.example', format(
         'SELECT count(*) FROM %s r WHERE strpos(r::text, %L) > 0', oid::regclass, t.org('acme'))) NOT IN ('0', '42501')$$, '');
 
+-- An Auditor reads none of the tables that have no policy.
+CALL t.is('superuser', $$
+    SELECT relname FROM t.relations WHERE t.run('auditor@acme.example', 'SELECT count(*) FROM ' || oid::regclass) = '42501'
+    ORDER BY 1$$, '_invitation_codes,_policies,_privileges,_triggers,db_roles,oidc_secrets');
+
 -- Row security is enabled and forced, and views do not get round it.
 CALL t.is('superuser', $$
     SELECT relname FROM t.relations WHERE relkind = 'r' AND NOT (relrowsecurity AND relforcerowsecurity)$$, '');

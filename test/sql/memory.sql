@@ -60,8 +60,9 @@ CALL t.repeat('auditor@acme.example', 20000, $$
 CREATE TABLE t.notes (organization_id uuid, realm_id uuid, body text);
 CREATE INDEX ON t.notes (organization_id, realm_id);
 SELECT defakto.protect('t.notes', 'cluster', realm_column => 'realm_id') \gset
+GRANT UPDATE ON t.notes TO regress_gateway;
 CREATE FUNCTION t.edit(n integer) RETURNS integer LANGUAGE sql AS $$ UPDATE t.notes SET body = n; SELECT n $$;
-CALL t.is('superuser', $$
+CALL t.is('operator@acme.example', $$
     SELECT (max(bytes) - min(bytes)) / 50000 < 400 FROM (
         SELECT CASE WHEN t.edit(n) IN (100, 50000) THEN t.bytes() END FROM generate_series(1, 50000) n) m (bytes)$$,
     'true');

@@ -53,6 +53,10 @@ CALL t.is('superuser', format($$
 CALL t.is('manager@acme.example', $$DELETE FROM defakto.service_account_keys$$, '42501');
 CALL t.is('owner@globex.example', :'add_key', '42501');
 CALL t.is('owner@globex.example', :'disable_key', '0 rows');
+\set delete_key 'SELECT defakto.delete_service_account_key(t.id(''deployer/key''), force => true)'
+CALL t.is('owner@globex.example', :'delete_key', '42501');
+CALL t.is('auditor@acme.example', :'delete_key', '42501');
+CALL t.is('role regress_outsider', :'delete_key', '42501');
 
 -- A demoted creator cannot get the old role back by a key, but can still switch one off.
 BEGIN;
