@@ -11,8 +11,8 @@
 #include "utils/builtins.h"
 
 #include "cache.h"
-#include "citus.h"
 #include "identity.h"
+#include "set_local.h"
 
 /* DO and CALL hold a transaction open over several statements, as a block does. */
 static bool

@@ -172,7 +172,10 @@ open_epoch(void)
 		holds_uncommitted = false;
 		cache_generation++;
 		MemoryContextReset(cache_context);
-		signals_tune();
+
+		/* The extension may have been dropped and created again. */
+		signals_unwatch_all();
+		signals_watch(store_relation("_signal_all"));
 		entries = entries_create(cache_context, 64, NULL);
 	}
 }

@@ -29,6 +29,7 @@
 
 #include "citus.h"
 #include "identity.h"
+#include "set_local.h"
 
 static planner_hook_type next_planner_hook = NULL;
 static ExecutorStart_hook_type next_start_hook = NULL;
@@ -41,27 +42,6 @@ static struct
 	const char *value; /* in TopTransactionContext; NULL if that is not known */
 } told[] = {{PRINCIPAL_SETTING, ""}, {ORGANIZATION_SETTING, ""}};
 static bool told_anything = false;
-
-/* A real SET LOCAL statement, which Citus forwards. */
-void
-set_local(const char *name, const char *value)
-{
-	A_Const *argument = makeNode(A_Const);
-	VariableSetStmt *set = makeNode(VariableSetStmt);
-	PlannedStmt *statement = makeNode(PlannedStmt);
-
-	argument->val.sval = *makeString(pstrdup(value));
-	argument->location = -1;
-	set->kind = VAR_SET_VALUE;
-	set->name = pstrdup(name);
-	set->args = list_make1(argument);
-	set->is_local = true;
-	statement->commandType = CMD_UTILITY;
-	statement->utilityStmt = (Node *) set;
-
-	ProcessUtility(statement, psprintf("SET LOCAL %s TO %s", name, quote_literal_cstr(value)),
-				   false, PROCESS_UTILITY_QUERY, NULL, NULL, None_Receiver, NULL);
-}
 
 static void
 at_transaction_event(XactEvent event, void *arg)

@@ -9,7 +9,6 @@
 
 BEGIN_PRIVATE
 extern void citus_init(void);
-extern void set_local(const char *name, const char *value);
 END_PRIVATE
 
 #endif

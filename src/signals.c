@@ -24,17 +24,12 @@
 #include "access/table.h"
 #include "access/xact.h"
 #include "catalog/pg_aggregate.h"
-#include "catalog/pg_type.h"
-#include "commands/trigger.h"
 #include "common/hashfn.h"
-#include "executor/spi.h"
 #include "utils/inval.h"
 #include "utils/rel.h"
 #include "utils/syscache.h"
 
-#include "names.h"
 #include "signals.h"
-#include "store.h"
 
 #define CHANNEL_COUNT 4096
 #define MAX_WATCHED 32
@@ -80,12 +75,10 @@ signals_init(void)
 	CacheRegisterSyscacheCallback(AGGFNOID, hear_key, (Datum) 0);
 }
 
-/* Finds the relations to watch anew, as the extension may have been dropped and created again. */
 void
-signals_tune(void)
+signals_unwatch_all(void)
 {
 	watched_count = 0;
-	signals_watch(store_relation("_signal_all"));
 }
 
 /* From now on, an invalidation of this relation means "everything". */
@@ -129,23 +122,8 @@ signalled_since(const Channels *channels, uint64 time)
 	return false;
 }
 
-static uint32
-hash_of_column(TupleDesc columns, HeapTuple row, const char *column)
-{
-	int attnum = SPI_fnumber(columns, column);
-	bool isnull;
-	Datum value = SPI_getbinval(row, columns, attnum, &isnull);
-	text *name;
-
-	if (isnull)
-		elog(ERROR, "no key in column \"%s\"", column);
-	if (SPI_gettypeid(columns, attnum) == UUIDOID)
-		return hash_bytes(DatumGetUUIDP(value)->data, UUID_LEN);
-	name = DatumGetTextPP(value);
-	return hash_bytes((const unsigned char *) TEXT_BYTES(name));
-}
-
-static void
+/* Takes the hash_bytes of a key. */
+void
 signal_key(uint32 hash)
 {
 	Relation catalog = table_open(AggregateRelationId, AccessShareLock);
@@ -160,33 +138,4 @@ signal_key(uint32 hash)
 
 	/* A backend hears its own signals only at the end of a command that counts as a write. */
 	(void) GetCurrentCommandId(true);
-}
-
-/* AFTER trigger. Its arguments are the key columns; with none it signals "everything". */
-PG_FUNCTION_INFO_V1(defakto_signal);
-Datum
-defakto_signal(PG_FUNCTION_ARGS)
-{
-	TriggerData *event = (TriggerData *) fcinfo->context;
-
-	if (!CALLED_AS_TRIGGER(fcinfo))
-		elog(ERROR, "not called by the trigger manager");
-
-	if (event->tg_trigger->tgnargs == 0)
-		CacheInvalidateRelcacheByRelid(store_relation("_signal_all"));
-
-	for (int i = 0; i < event->tg_trigger->tgnargs; i++)
-	{
-		TupleDesc columns = RelationGetDescr(event->tg_relation);
-		const char *column = event->tg_trigger->tgargs[i];
-		uint32 before = hash_of_column(columns, event->tg_trigtuple, column);
-		uint32 after = TRIGGER_FIRED_BY_UPDATE(event->tg_event)
-						   ? hash_of_column(columns, event->tg_newtuple, column)
-						   : before;
-
-		signal_key(before);
-		if (after != before)
-			signal_key(after);
-	}
-	return PointerGetDatum(NULL);
 }

@@ -19,7 +19,8 @@ BEGIN_PRIVATE
 extern uint64 signals_heard;
 
 extern void signals_init(void);
-extern void signals_tune(void);
+extern void signal_key(uint32 hash);
+extern void signals_unwatch_all(void);
 extern void signals_watch(Oid relid);
 extern void signals_hear_everything(void);
 extern bool everything_signalled_since(uint64 time);
