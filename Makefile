@@ -3,7 +3,8 @@ EXTVERSION := $(shell scripts/version)
 PG_CONFIG ?= pg_config
 
 MODULE_big = $(EXTENSION)
-OBJS = $(patsubst %.c,%.o,$(sort $(wildcard src/*.c)))
+OBJS = $(patsubst %.c,%.o,$(sort $(wildcard src/*.c src/*/*.c)))
+PG_CPPFLAGS = -I$(srcdir)/src
 
 SQL_PARTS = $(sort $(wildcard sql/[0-9]*.sql))
 DATA_built = $(EXTENSION)--$(EXTVERSION).sql
@@ -35,7 +36,7 @@ include $(PGXS)
 PROVE_TESTS = $(TAP_TESTS)
 PG_PROVE_FLAGS += -I test/lib
 
-$(OBJS) $(OBJS:.o=.bc): $(wildcard src/*.h)
+$(OBJS) $(OBJS:.o=.bc): $(wildcard src/*.h src/*/*.h)
 
 $(DATA_built): scripts/join-sql.awk data/permissions.tsv $(SQL_PARTS)
 	awk -f $^ > $@
@@ -64,7 +65,7 @@ lint:
 
 format:
 	@scripts/install-packages clang-format
-	clang-format -i src/*.[ch]
+	clang-format -i src/*.[ch] src/*/*.[ch]
 
 dist:
 	@scripts/make-dist

@@ -62,7 +62,7 @@ CREATE FUNCTION @extschema@.defakto_check_move() RETURNS trigger AS 'MODULE_PATH
 COMMENT ON FUNCTION @extschema@.defakto_check_move IS
     'Refuses to move a row of a protected table to where its writer could not create it.';
 
--- What the planner turns policies into: see src/rewrite.c. These appear in plans, and are not for
+-- What the planner turns policies into: see src/planner/policy_quals.c. These appear in plans, and are not for
 -- use in queries.
 
 CREATE FUNCTION @extschema@.defakto_scope_all(actions text[]) RETURNS uuid

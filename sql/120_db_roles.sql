@@ -1,4 +1,4 @@
--- Letting database roles in. src/standing.c says why a grant is both a row and a privilege.
+-- Letting database roles in. src/identity/db_roles.c says why a grant is both a row and a privilege.
 
 CREATE TYPE defakto.db_role;
 CREATE FUNCTION defakto._db_role_in(cstring) RETURNS defakto.db_role

@@ -1,4 +1,4 @@
--- No escalation: nobody hands out, or takes control of, more than they hold. See src/escalation.c.
+-- No escalation: nobody hands out, or takes control of, more than they hold. See src/checks/escalation.c.
 
 CREATE FUNCTION defakto._lacks_actions(organization uuid, holder text, actions text[]) RETURNS text
 AS 'MODULE_PATHNAME', 'defakto_lacks_actions' LANGUAGE c STABLE PARALLEL SAFE;

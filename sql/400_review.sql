@@ -1,4 +1,4 @@
--- Asking why, and who. These come from the same decision as the policies: see src/review.c.
+-- Asking why, and who. These come from the same decision as the policies: see src/checks/review.c.
 
 CREATE FUNCTION defakto.explain(
     principal text, action text, realm text DEFAULT NULL, organization text DEFAULT NULL,

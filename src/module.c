@@ -6,13 +6,13 @@
 
 #include "utils/guc.h"
 
-#include "cache.h"
-#include "citus.h"
-#include "clock.h"
-#include "estimates.h"
-#include "identity.h"
-#include "rewrite.h"
-#include "variants.h"
+#include "cache/cache.h"
+#include "cache/clock.h"
+#include "identity/identity.h"
+#include "planner/citus.h"
+#include "planner/plan_variants.h"
+#include "planner/policy_quals.h"
+#include "planner/row_estimates.h"
 
 PG_MODULE_MAGIC;
 
@@ -23,14 +23,14 @@ extern PGDLLEXPORT void _PG_init(void);
 void
 _PG_init(void)
 {
-	signals_init();
+	inval_init();
 	cache_init();
 	clock_init();
-	standing_init();
+	db_roles_init();
 	identity_init();
 	citus_init();
-	rewrite_init();
-	estimates_init();
-	variants_init();
+	policy_quals_init();
+	row_estimates_init();
+	plan_variants_init();
 	MarkGUCPrefixReserved("defakto");
 }

@@ -1,0 +1,22 @@
+/*
+ * funcexpr.h
+ *	  Recognizing our own functions in an expression.
+ */
+#ifndef DEFAKTO_FUNCEXPR_H
+#define DEFAKTO_FUNCEXPR_H
+
+#include "nodes/nodes.h"
+
+#include "compat.h"
+
+extern PGDLLEXPORT Datum defakto_can_by_id(PG_FUNCTION_ARGS);
+extern PGDLLEXPORT Datum defakto_can_by_name(PG_FUNCTION_ARGS);
+extern PGDLLEXPORT Datum defakto_permits(PG_FUNCTION_ARGS);
+extern PGDLLEXPORT Datum defakto_principal(PG_FUNCTION_ARGS);
+
+BEGIN_PRIVATE
+extern bool is_function(Oid id, PGFunction function);
+extern bool is_call_of(const Node *node, PGFunction function);
+END_PRIVATE
+
+#endif

@@ -1,0 +1,234 @@
+/*
+ * identity.c
+ *	  Who is acting.
+ *
+ * The identity follows from two settings and the session's role, and from nothing else. Anyone can
+ * change the settings, so they are judged when used. What is kept here only saves working it out
+ * again while none of those, and no access data, has changed.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "utils/builtins.h"
+#include "utils/guc.h"
+
+#include "cache/cache.h"
+#include "identity/identity.h"
+#include "model/realms.h"
+
+static char *principal_setting = NULL;
+static char *organization_setting = NULL;
+
+static Identity identity;
+static struct
+{
+	bool valid;
+	uint64 epoch;
+	Oid role;
+	Oid restricted_to;
+} resolved;
+
+static void
+assign_setting(const char *value, void *extra)
+{
+	resolved.valid = false;
+}
+
+static void
+define_setting(const char *name, const char *description, char **variable)
+{
+	DefineCustomStringVariable(name, description, NULL, variable, "", PGC_USERSET, 0, NULL,
+							   assign_setting, NULL);
+}
+
+void
+identity_init(void)
+{
+	define_setting(PRINCIPAL_SETTING, "Sets the principal that a gateway acts for.",
+				   &principal_setting);
+	define_setting(ORGANIZATION_SETTING,
+				   "Sets the organization that the session acts in, by name or id.",
+				   &organization_setting);
+}
+
+/* The role whose code a security-restricted operation is running, if one is. */
+static inline Oid
+restricted_to(void)
+{
+	return InSecurityRestrictedOperation() ? GetUserId() : InvalidOid;
+}
+
+/* REFRESH MATERIALIZED VIEW and its like run another role's code, which gets none of our trust. */
+static const DbRoleAccess *
+session_access(void)
+{
+	static const DbRoleAccess none = {ACCESS_NONE};
+	const DbRoleAccess *access = db_role_access(GetOuterUserId());
+
+	if (InSecurityRestrictedOperation() &&
+		(access->kind != ACCESS_LOGIN || GetUserId() != GetOuterUserId()))
+		return &none;
+	return access;
+}
+
+static void
+refuse_claim(const DbRoleAccess *access)
+{
+	const char *role = GetUserNameFromId(GetOuterUserId(), false);
+
+	ereport(ERROR,
+			(errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+			 errmsg("permission denied to act for a principal"),
+			 InSecurityRestrictedOperation()
+				 ? errdetail("Nobody is a gateway inside a security-restricted operation.")
+			 : access->kind == ACCESS_LOGIN
+				 ? errdetail("Role \"%s\" always acts as \"%s\".", role, access->principal.data)
+				 : errdetail("Role \"%s\" is not a gateway.", role),
+			 errhint("Leave defakto.principal unset, or use a role that a superuser has passed to "
+					 "defakto.grant_gateway().")));
+}
+
+static void
+resolve_organization(const DbRoleAccess *access, const char *name)
+{
+	identity.names_organization = name[0] != '\0';
+	identity.organization = name[0] ? organization_find(name, (int) strlen(name)) : NULL;
+
+	if (access->kind != ACCESS_LOGIN || !access->bound)
+		return;
+	if (identity.names_organization &&
+		(identity.organization == NULL || !same_id(identity.organization, &access->organization)))
+		ereport(ERROR, (errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+						errmsg("permission denied to act in organization \"%s\"", name),
+						errdetail("Role \"%s\" is bound to another organization.",
+								  GetUserNameFromId(GetOuterUserId(), false)),
+						errhint("Leave defakto.organization unset.")));
+	identity.names_organization = true;
+	identity.organization = &access->organization;
+}
+
+/* The identity that these values of the two settings would give. Follows cache_refresh. */
+const Identity *
+identity_resolve(const char *principal, const char *organization)
+{
+	const DbRoleAccess *access;
+
+	resolved.valid = false;
+	access = session_access();
+	identity.serial++;
+	identity.access = access->kind;
+	identity.acting = principal[0] != '\0' || access->kind == ACCESS_LOGIN;
+	identity.member = NULL;
+	identity.ambiguous = false;
+
+	if (principal[0] != '\0')
+	{
+		if (access->kind != ACCESS_GATEWAY && access->kind != ACCESS_SYSTEM)
+			refuse_claim(access);
+		word_principal(&identity.principal, principal, (int) strlen(principal));
+	}
+	else if (access->kind == ACCESS_LOGIN)
+		identity.principal = access->principal;
+
+	resolve_organization(access, organization);
+
+	if (identity.acting && identity.organization != NULL)
+		identity.member = member_find(&identity.principal, identity.organization);
+	else if (identity.acting && !identity.names_organization)
+	{
+		const Member *member = member_anywhere(&identity.principal);
+
+		identity.ambiguous = member != NULL && member->has_several;
+		identity.member = identity.ambiguous ? NULL : member;
+	}
+	return &identity;
+}
+
+/*
+ * Starts a decision: brings the cache up to date and says who is acting. The result, like all
+ * pointers from the cache, is good until the next call.
+ */
+const Identity *
+identity_current(void)
+{
+	cache_refresh();
+	if (unlikely(!resolved.valid || db_roles_are_stale || resolved.epoch != cache_epoch ||
+				 resolved.role != GetOuterUserId() || resolved.restricted_to != restricted_to()))
+	{
+		identity_resolve(principal_setting ? principal_setting : "",
+						 organization_setting ? organization_setting : "");
+		resolved.epoch = cache_epoch;
+		resolved.role = GetOuterUserId();
+		resolved.restricted_to = restricted_to();
+		resolved.valid = true;
+	}
+	return &identity;
+}
+
+void
+report_several_organizations(const char *principal, const char *hint)
+{
+	ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+					errmsg("\"%s\" is a member of several organizations", principal),
+					errhint("%s", hint)));
+}
+
+/* NULL if nobody is acting, or a name that is no member of the session's organization. */
+const Member *
+acting_member(const Identity *who)
+{
+	if (unlikely(who->ambiguous))
+		report_several_organizations(
+			who->principal.data,
+			"Name one, with defakto.act_as(principal, organization) or in defakto.organization.");
+	return who->member;
+}
+
+PG_FUNCTION_INFO_V1(defakto_principal);
+Datum
+defakto_principal(PG_FUNCTION_ARGS)
+{
+	const Identity *who = identity_current();
+
+	if (!who->acting)
+		PG_RETURN_NULL();
+	PG_RETURN_TEXT_P(cstring_to_text_with_len(who->principal.data, who->principal.len));
+}
+
+PG_FUNCTION_INFO_V1(defakto_organization);
+Datum
+defakto_organization(PG_FUNCTION_ARGS)
+{
+	const Member *member = acting_member(identity_current());
+
+	if (member == NULL)
+		PG_RETURN_NULL();
+	return id_to_datum(&member->organization);
+}
+
+PG_FUNCTION_INFO_V1(defakto_is_system);
+Datum
+defakto_is_system(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_BOOL(identity_is_system(identity_current()));
+}
+
+/* The role that the identity follows: unlike current_user, the same inside SECURITY DEFINER. */
+PG_FUNCTION_INFO_V1(defakto_session_role);
+Datum
+defakto_session_role(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_TEXT_P(cstring_to_text(GetUserNameFromId(GetOuterUserId(), false)));
+}
+
+/* The organization that a login is confined to, or NULL. */
+PG_FUNCTION_INFO_V1(defakto_bound_organization);
+Datum
+defakto_bound_organization(PG_FUNCTION_ARGS)
+{
+	const Identity *who = identity_current();
+
+	if (who->access != ACCESS_LOGIN || !session_access()->bound)
+		PG_RETURN_NULL();
+	return id_to_datum(who->organization);
+}

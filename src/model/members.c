@@ -1,0 +1,270 @@
+/*
+ * members.c
+ *	  Principals and the roles that they hold.
+ *
+ * A Member is loaded whole from one snapshot, its custom roles included, so that no decision mixes
+ * an old assignment with a newer definition of the role.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_type.h"
+#include "utils/builtins.h"
+#include "utils/snapmgr.h"
+#include "utils/timestamp.h"
+
+#include "cache/cache.h"
+#include "cache/scan.h"
+#include "model/members.h"
+
+/* Beyond what defakto.create_role accepts. It ends a cycle that was written past the functions. */
+#define MAX_INHERITANCE 64
+
+static const Role organization_roles[] = {
+	[RANK_AUDITOR] = {"auditor", "Auditor", RANK_AUDITOR},
+	[RANK_OPERATOR] = {"operator", "Operator", RANK_OPERATOR},
+	[RANK_MANAGER] = {"manager", "Manager", RANK_MANAGER},
+	[RANK_ADMINISTRATOR] = {"administrator", "Administrator", RANK_ADMINISTRATOR},
+	[RANK_OWNER] = {"owner", "Owner", RANK_OWNER},
+};
+static const Role realm_admin = {"realm_admin", "Realm Admin", RANK_NONE, true};
+
+const Role *
+builtin_role(Rank rank)
+{
+	return &organization_roles[rank];
+}
+
+static const Role *
+builtin_role_named(const char *name)
+{
+	Rank rank = rank_of(name);
+
+	if (rank != RANK_NONE)
+		return builtin_role(rank);
+	return strcmp(name, realm_admin.name) == 0 ? &realm_admin : NULL;
+}
+
+/* Adds the actions of one custom role to *actions, and returns the role that it inherits. */
+static char *
+read_custom_role(Snapshot snapshot, const pg_uuid_t *organization, const char *name,
+				 Bitmapset **actions)
+{
+	AccessQuery query = {"roles",
+						 "roles_name_key",
+						 {{"organization_id", .id = organization}, {"name", .name = name}}};
+	AccessScan scan;
+	char *inherits = NULL;
+
+	scan_begin(&scan, snapshot, &query);
+	if (scan_next(&scan))
+	{
+		bool isnull;
+		ArrayType *array = DatumGetArrayTypeP(scan_value(&scan, "actions", &isnull));
+		Datum *names;
+		int count;
+
+		deconstruct_array(array, TEXTOID, -1, false, TYPALIGN_INT, &names, NULL, &count);
+		for (int i = 0; i < count; i++)
+		{
+			const Action *action = action_find(TextDatumGetCString(names[i]));
+
+			if (action != NULL)
+				*actions = bms_add_member(*actions, action->number);
+		}
+		inherits = scan_text(&scan, "inherits");
+	}
+	scan_end(&scan);
+	return inherits;
+}
+
+/* A role that is missing, as in the middle of a restore, has no actions. */
+static const Role *
+read_role(Snapshot snapshot, const pg_uuid_t *organization, const char *name, Channels *channels)
+{
+	const Role *builtin = builtin_role_named(name);
+	Bitmapset *actions = NULL;
+	Role *role;
+
+	if (builtin != NULL)
+		return builtin;
+
+	listen_for(channels, organization, UUID_LEN);
+	role = cache_alloc(sizeof(Role));
+	role->name = cache_strdup(name);
+	for (int depth = 0; name != NULL && builtin == NULL && depth < MAX_INHERITANCE; depth++)
+	{
+		name = read_custom_role(snapshot, organization, name, &actions);
+		builtin = name ? builtin_role_named(name) : NULL;
+	}
+	if (builtin != NULL)
+	{
+		role->rank = builtin->rank;
+		role->realm_admin = builtin->realm_admin;
+	}
+	if (actions != NULL)
+		role->actions =
+			cache_copy(actions, offsetof(Bitmapset, words) + actions->nwords * sizeof(bitmapword));
+	return role;
+}
+
+static const void *
+load_role(const CacheKey *key, Snapshot snapshot, Channels *channels)
+{
+	return read_role(snapshot, &key->id, key->name, channels);
+}
+
+const Role *
+role_find(const pg_uuid_t *organization, const char *name)
+{
+	return cache_get(&(CacheKey){load_role, *organization, name, (int) strlen(name)});
+}
+
+/* The RealmGrants of a principal. */
+static List *
+read_grants(Snapshot snapshot, const pg_uuid_t *organization, const char *name, Channels *channels)
+{
+	AccessQuery query = {"realm_role_assignments",
+						 "realm_role_assignments_principal_key",
+						 {{"organization_id", .id = organization}, {"principal", .name = name}}};
+	AccessScan scan;
+	List *grants = NIL;
+	List *roles = NIL;
+
+	scan_begin(&scan, snapshot, &query);
+	while (scan_next(&scan))
+	{
+		RealmGrant *grant = palloc0(sizeof(RealmGrant));
+		char *role = scan_text(&scan, "role");
+		bool never;
+		Datum expires = scan_value(&scan, "expires_at", &never);
+
+		grant->realm = *scan_id(&scan, "realm_id");
+		grant->expires = never ? DT_NOEND : DatumGetTimestampTz(expires);
+		for (int i = 0; i < list_length(roles) && grant->role == NULL; i++)
+			if (strcmp(((Role *) list_nth(roles, i))->name, role) == 0)
+				grant->role = list_nth(roles, i);
+		if (grant->role == NULL)
+		{
+			grant->role = read_role(snapshot, organization, role, channels);
+			roles = lappend(roles, (void *) grant->role);
+		}
+		grants = lappend(grants, grant);
+	}
+	scan_end(&scan);
+	return grants;
+}
+
+static int
+compare_grants(const void *a, const void *b)
+{
+	const RealmGrant *first = a;
+	const RealmGrant *second = b;
+	int order = memcmp(&first->realm, &second->realm, UUID_LEN);
+
+	return order != 0 ? order : strcmp(first->role->name, second->role->name);
+}
+
+/* The principal in this organization or, without one, in the first that it is found in. */
+static const Member *
+read_member(Snapshot snapshot, const char *name, const pg_uuid_t *only_in, Channels *channels)
+{
+	bool service_account =
+		strncmp(name, SERVICE_ACCOUNT_PREFIX, strlen(SERVICE_ACCOUNT_PREFIX)) == 0;
+	AccessQuery query = {service_account ? "service_accounts" : "users",
+						 service_account ? "service_accounts_principal_key" : "users_name_key",
+						 {{service_account ? "principal" : "name", .name = name},
+						  {only_in ? "organization_id" : NULL, .id = only_in}}};
+	AccessScan scan;
+	pg_uuid_t *organization;
+	char *role;
+	bool has_several;
+	List *grants;
+	Member *member;
+
+	listen_for(channels, name, (int) strlen(name));
+	scan_begin(&scan, snapshot, &query);
+	if (!scan_next(&scan))
+	{
+		scan_end(&scan);
+		return NULL;
+	}
+	organization = scan_id(&scan, "organization_id");
+	role = scan_text(&scan, "role");
+	has_several = only_in != NULL || scan_next(&scan);
+	scan_end(&scan);
+
+	grants = read_grants(snapshot, organization, name, channels);
+	member = cache_alloc(offsetof(Member, grants) + list_length(grants) * sizeof(RealmGrant));
+	member->name = name;
+	member->organization = *organization;
+	member->role = read_role(snapshot, organization, role, channels);
+	member->service_account = service_account;
+	member->has_several = has_several;
+	member->grant_count = list_length(grants);
+	for (int i = 0; i < member->grant_count; i++)
+		member->grants[i] = *(RealmGrant *) list_nth(grants, i);
+
+	/* In one pass when the index was used, which ignore_system_indexes prevents. */
+	qsort(member->grants, member->grant_count, sizeof(RealmGrant), compare_grants);
+	return member;
+}
+
+static const void *
+load_first_membership(const CacheKey *key, Snapshot snapshot, Channels *channels)
+{
+	return read_member(snapshot, key->name, NULL, channels);
+}
+
+static const void *
+load_membership(const CacheKey *key, Snapshot snapshot, Channels *channels)
+{
+	return read_member(snapshot, key->name, &key->id, channels);
+}
+
+/* One of the name's memberships, or NULL. It is the only one unless it says has_several. */
+const Member *
+member_anywhere(const Word *name)
+{
+	return cache_get(
+		&(CacheKey){.loader = load_first_membership, .name = name->data, .len = name->len});
+}
+
+const Member *
+member_find(const Word *name, const pg_uuid_t *organization)
+{
+	const Member *member = member_anywhere(name);
+
+	if (member == NULL || same_id(&member->organization, organization))
+		return member;
+	if (!member->has_several)
+		return NULL;
+	return cache_get(&(CacheKey){load_membership, *organization, name->data, name->len});
+}
+
+static List *
+read_names(Snapshot snapshot, const AccessQuery *query, const char *column)
+{
+	AccessScan scan;
+	List *names = NIL;
+
+	scan_begin(&scan, snapshot, query);
+	while (scan_next(&scan))
+		names = lappend(names, scan_text(&scan, column));
+	scan_end(&scan);
+	return names;
+}
+
+/* The names of an organization's users, then of its service accounts. Not cached. */
+List *
+member_names(const pg_uuid_t *organization)
+{
+	AccessKey key = {"organization_id", .id = organization};
+	AccessQuery users = {"users", "users_organization_name_idx", {key}};
+	AccessQuery accounts = {"service_accounts", "service_accounts_name_key", {key}};
+	Snapshot snapshot = fresh_snapshot();
+	List *names = read_names(snapshot, &users, "name");
+
+	names = list_concat(names, read_names(snapshot, &accounts, "principal"));
+	UnregisterSnapshot(snapshot);
+	return names;
+}

@@ -1,0 +1,17 @@
+/*
+ * organization_filter.h
+ *	  Keeping a policy's test of the organization on every row.
+ */
+#ifndef DEFAKTO_ORGANIZATION_FILTER_H
+#define DEFAKTO_ORGANIZATION_FILTER_H
+
+#include "nodes/pathnodes.h"
+
+#include "compat.h"
+
+BEGIN_PRIVATE
+extern Expr *organization_filter_for(Expr *equality);
+extern void organization_filters_prune(RelOptInfo *rel, bool pinned);
+END_PRIVATE
+
+#endif

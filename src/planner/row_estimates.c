@@ -1,0 +1,114 @@
+/*
+ * row_estimates.c
+ *	  How many rows a rewritten policy lets through.
+ *
+ * The planner takes conditions to be independent, and two of those in policy_quals.c are not:
+ * "organization = scope_any()" follows from the condition beside it, and scope_knows() passes
+ * nearly every row. For a member of some realms in one of 1,000 organizations it would expect a
+ * thousandth of the rows, and join them in nested loops. So the estimate is made again without
+ * those two, before any join is planned.
+ */
+#include "postgres.h"
+
+#include "optimizer/optimizer.h"
+#include "optimizer/paths.h"
+
+#include "checks/funcexpr.h"
+#include "checks/scope.h"
+#include "planner/organization_filter.h"
+#include "planner/plan_variants.h"
+#include "planner/row_estimates.h"
+
+static set_rel_pathlist_hook_type next_paths_hook = NULL;
+
+static bool
+is_organization_tie(const RestrictInfo *condition)
+{
+	const OpExpr *test = (const OpExpr *) condition->clause;
+
+	return IsA(test, OpExpr) && is_call_of(llast(test->args), defakto_scope_any);
+}
+
+static bool
+is_redundant(const RestrictInfo *condition)
+{
+	return is_organization_tie(condition) ||
+		   is_call_of((Node *) condition->clause, defakto_scope_knows);
+}
+
+static void
+estimate_again(PlannerInfo *root, RelOptInfo *rel)
+{
+	List *others = NIL;
+	Selectivity most = 1.0;
+	double before = rel->rows;
+	ListCell *each;
+
+	foreach (each, rel->baserestrictinfo)
+	{
+		if (!is_redundant(lfirst(each)))
+			others = lappend(others, lfirst(each));
+		else if (is_organization_tie(lfirst(each)))
+			most = clause_selectivity(root, lfirst(each), 0, JOIN_INNER, NULL);
+	}
+	rel->rows = clamp_row_est(rel->tuples *
+							  Min(most, clauselist_selectivity(root, others, 0, JOIN_INNER, NULL)));
+
+	foreach (each, list_concat_copy(rel->pathlist, rel->partial_pathlist))
+	{
+		Path *path = lfirst(each);
+
+		if (path->param_info == NULL)
+			path->rows = clamp_row_est(path->rows * rel->rows / before);
+	}
+}
+
+/* The paths of a partitioned table add up those of its partitions, which were corrected before. */
+static void
+estimate_from_paths(RelOptInfo *rel)
+{
+	for (int i = 0; i < list_length(rel->pathlist); i++)
+	{
+		const Path *path = list_nth(rel->pathlist, i);
+
+		if (path->param_info == NULL)
+			rel->rows = path->rows;
+	}
+}
+
+static bool
+has_redundant_condition(const PlannerInfo *root, const RelOptInfo *rel)
+{
+	for (int i = 0; root->qual_security_level > 0 && i < list_length(rel->baserestrictinfo); i++)
+		if (is_redundant(list_nth(rel->baserestrictinfo, i)))
+			return true;
+	return false;
+}
+
+static void
+correct_estimate(PlannerInfo *root, RelOptInfo *rel, Index index, RangeTblEntry *table)
+{
+	int conditions = list_length(rel->baserestrictinfo);
+
+	if (root->qual_security_level > 0 || IS_OTHER_REL(rel))
+		organization_filters_prune(rel, variant_is_pinned());
+
+	/* A table that is known to give no rows has an estimate of zero. */
+	if (table->rtekind == RTE_RELATION && table->tablesample == NULL && rel->rows > 0 &&
+		(list_length(rel->baserestrictinfo) < conditions || has_redundant_condition(root, rel)))
+	{
+		if (table->inh)
+			estimate_from_paths(rel);
+		else
+			estimate_again(root, rel);
+	}
+	if (next_paths_hook != NULL)
+		next_paths_hook(root, rel, index, table);
+}
+
+void
+row_estimates_init(void)
+{
+	next_paths_hook = set_rel_pathlist_hook;
+	set_rel_pathlist_hook = correct_estimate;
+}

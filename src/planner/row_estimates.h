@@ -1,0 +1,14 @@
+/*
+ * row_estimates.h
+ *	  How many rows a rewritten policy lets through.
+ */
+#ifndef DEFAKTO_ROW_ESTIMATES_H
+#define DEFAKTO_ROW_ESTIMATES_H
+
+#include "compat.h"
+
+BEGIN_PRIVATE
+extern void row_estimates_init(void);
+END_PRIVATE
+
+#endif

@@ -1,0 +1,138 @@
+/*
+ * realm_move.c
+ *	  A row of a protected table moves only to where its writer could create it.
+ *
+ * A policy sees the old row or the new one, never both, so this takes a trigger. The realm column
+ * is named only in the trigger's condition, where the server follows it through renames and into
+ * partitions. The condition also skips writers to whom policies do not apply. That the new realm
+ * is in the organization is for the policy's WITH CHECK to say.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "access/sysattr.h"
+#include "catalog/pg_trigger.h"
+#include "catalog/pg_type.h"
+#include "commands/trigger.h"
+#include "executor/executor.h"
+#include "nodes/makefuncs.h"
+#include "utils/builtins.h"
+#include "utils/rel.h"
+
+#include "checks/funcexpr.h"
+#include "checks/reasons.h"
+#include "model/decision.h"
+#include "triggers/realm_move.h"
+
+static NORETURN void
+report_misuse(void)
+{
+	ereport(
+		ERROR,
+		(errcode(ERRCODE_E_R_I_E_TRIGGER_PROTOCOL_VIOLATED),
+		 errmsg("defakto_check_move() works only in the trigger that defakto.protect() makes")));
+}
+
+/* The column whose change is the trigger's first condition, or InvalidAttrNumber. */
+static AttrNumber
+realm_column(const Trigger *trigger)
+{
+	List *conditions = trigger->tgqual ? make_ands_implicit(stringToNode(trigger->tgqual)) : NIL;
+	const DistinctExpr *change = conditions ? linitial(conditions) : NULL;
+	const Var *before;
+	const Var *after;
+
+	if (change == NULL || !IsA(change, DistinctExpr))
+		return InvalidAttrNumber;
+	before = linitial(change->args);
+	after = lsecond(change->args);
+	if (!IsA(before, Var) || !IsA(after, Var) || before->varattno != after->varattno ||
+		before->vartype != UUIDOID)
+		return InvalidAttrNumber;
+	return before->varattno;
+}
+
+/* An UPDATE trigger, WHEN (OLD.realm IS DISTINCT FROM NEW.realm). Its argument is the action. */
+PG_FUNCTION_INFO_V1(defakto_check_move);
+Datum
+defakto_check_move(PG_FUNCTION_ARGS)
+{
+	TriggerData *event = (TriggerData *) fcinfo->context;
+	const Identity *who;
+	const Action *action;
+	const pg_uuid_t *realm;
+	AttrNumber column;
+	Datum value;
+	bool isnull;
+
+	if (!CALLED_AS_TRIGGER(fcinfo) || !TRIGGER_FIRED_FOR_ROW(event->tg_event) ||
+		!TRIGGER_FIRED_BY_UPDATE(event->tg_event) || event->tg_trigger->tgnargs != 1)
+		report_misuse();
+	column = realm_column(event->tg_trigger);
+	if (column == InvalidAttrNumber)
+		report_misuse();
+
+	value = heap_getattr(event->tg_newtuple, column, RelationGetDescr(event->tg_relation), &isnull);
+	realm = isnull ? NULL : DatumGetUUIDP(value);
+	who = identity_current();
+	action = action_named(cstring_to_text(event->tg_trigger->tgargs[0]));
+	if (!member_may(acting_member(who), action, realm))
+		deny(who, action, realm);
+	return PointerGetDatum(event->tg_newtuple);
+}
+
+/* Whether it is our trigger, on a column that the statement neither sets nor generates. */
+static bool
+is_needless(const Trigger *trigger, ResultRelInfo *target, EState *state)
+{
+	AttrNumber column;
+
+	if (trigger->tgqual == NULL || !is_function(trigger->tgfoid, defakto_check_move))
+		return false;
+	column = realm_column(trigger);
+	return column > 0 &&
+		   !TupleDescAttr(RelationGetDescr(target->ri_RelationDesc), column - 1)->attgenerated &&
+		   !bms_is_member(column - FirstLowInvalidHeapAttributeNumber,
+						  ExecGetUpdatedCols(target, state));
+}
+
+static bool
+all_are_needless(int timing, ResultRelInfo *target, EState *state)
+{
+	for (int i = 0; i < target->ri_TrigDesc->numtriggers; i++)
+	{
+		const Trigger *trigger = &target->ri_TrigDesc->triggers[i];
+
+		if (TRIGGER_TYPE_MATCHES(trigger->tgtype, TRIGGER_TYPE_ROW, timing, TRIGGER_TYPE_UPDATE) &&
+			!is_needless(trigger, target, state))
+			return false;
+	}
+	return true;
+}
+
+/*
+ * For any row trigger the server fetches each old row again, before it looks at the condition. An
+ * UPDATE that cannot change the realm is spared that, in its own copy of the table's triggers. Any
+ * other BEFORE trigger could set the realm, so with one of those nothing is skipped.
+ */
+void
+move_skip_needless_checks(const QueryDesc *execution)
+{
+	EState *state = execution->estate;
+	MemoryContext caller;
+
+	if (execution->operation != CMD_UPDATE || execution->plannedstmt->hasModifyingCTE)
+		return;
+	caller = MemoryContextSwitchTo(state->es_query_cxt);
+	for (int i = 0; i < list_length(state->es_opened_result_relations); i++)
+	{
+		ResultRelInfo *target = list_nth(state->es_opened_result_relations, i);
+
+		if (target->ri_TrigDesc == NULL || !all_are_needless(TRIGGER_TYPE_BEFORE, target, state))
+			continue;
+		target->ri_TrigDesc->trig_update_before_row = false;
+		if (all_are_needless(TRIGGER_TYPE_AFTER, target, state))
+			target->ri_TrigDesc->trig_update_after_row = false;
+	}
+	MemoryContextSwitchTo(caller);
+}
