@@ -36,7 +36,6 @@
 #include "checks/execution.h"
 #include "planner/plan_classes.h"
 #include "planner/plan_variants.h"
-#include "triggers/realm_move.h"
 
 #define BUNDLE_NAME "defakto_rbac variants"
 #define SCOPES_NAME "defakto_rbac scopes"
@@ -316,7 +315,6 @@ start_execution(QueryDesc *execution, int flags)
 		start_pinned(start_next, execution, flags, NIL); /* to keep a write in one organization */
 	else
 		start_next(execution, flags);
-	move_skip_needless_checks(execution);
 }
 
 void

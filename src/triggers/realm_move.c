@@ -10,19 +10,14 @@
 #include "postgres.h"
 
 #include "access/htup_details.h"
-#include "access/sysattr.h"
-#include "catalog/pg_trigger.h"
 #include "catalog/pg_type.h"
 #include "commands/trigger.h"
-#include "executor/executor.h"
 #include "nodes/makefuncs.h"
 #include "utils/builtins.h"
 #include "utils/rel.h"
 
-#include "checks/funcexpr.h"
 #include "checks/reasons.h"
 #include "model/decision.h"
-#include "triggers/realm_move.h"
 
 static NORETURN void
 report_misuse(void)
@@ -79,60 +74,4 @@ defakto_check_move(PG_FUNCTION_ARGS)
 	if (!member_may(acting_member(who), action, realm))
 		deny(who, action, realm);
 	return PointerGetDatum(event->tg_newtuple);
-}
-
-/* Whether it is our trigger, on a column that the statement neither sets nor generates. */
-static bool
-is_needless(const Trigger *trigger, ResultRelInfo *target, EState *state)
-{
-	AttrNumber column;
-
-	if (trigger->tgqual == NULL || !is_function(trigger->tgfoid, defakto_check_move))
-		return false;
-	column = realm_column(trigger);
-	return column > 0 &&
-		   !TupleDescAttr(RelationGetDescr(target->ri_RelationDesc), column - 1)->attgenerated &&
-		   !bms_is_member(column - FirstLowInvalidHeapAttributeNumber,
-						  ExecGetUpdatedCols(target, state));
-}
-
-static bool
-all_are_needless(int timing, ResultRelInfo *target, EState *state)
-{
-	for (int i = 0; i < target->ri_TrigDesc->numtriggers; i++)
-	{
-		const Trigger *trigger = &target->ri_TrigDesc->triggers[i];
-
-		if (TRIGGER_TYPE_MATCHES(trigger->tgtype, TRIGGER_TYPE_ROW, timing, TRIGGER_TYPE_UPDATE) &&
-			!is_needless(trigger, target, state))
-			return false;
-	}
-	return true;
-}
-
-/*
- * For any row trigger the server fetches each old row again, before it looks at the condition. An
- * UPDATE that cannot change the realm is spared that, in its own copy of the table's triggers. Any
- * other BEFORE trigger could set the realm, so with one of those nothing is skipped.
- */
-void
-move_skip_needless_checks(const QueryDesc *execution)
-{
-	EState *state = execution->estate;
-	MemoryContext caller;
-
-	if (execution->operation != CMD_UPDATE || execution->plannedstmt->hasModifyingCTE)
-		return;
-	caller = MemoryContextSwitchTo(state->es_query_cxt);
-	for (int i = 0; i < list_length(state->es_opened_result_relations); i++)
-	{
-		ResultRelInfo *target = list_nth(state->es_opened_result_relations, i);
-
-		if (target->ri_TrigDesc == NULL || !all_are_needless(TRIGGER_TYPE_BEFORE, target, state))
-			continue;
-		target->ri_TrigDesc->trig_update_before_row = false;
-		if (all_are_needless(TRIGGER_TYPE_AFTER, target, state))
-			target->ri_TrigDesc->trig_update_after_row = false;
-	}
-	MemoryContextSwitchTo(caller);
 }
