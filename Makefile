@@ -7,8 +7,14 @@ OBJS = $(patsubst %.c,%.o,$(sort $(wildcard src/*.c src/*/*.c)))
 PG_CPPFLAGS = -I$(srcdir)/src
 
 SQL_PARTS = $(sort $(wildcard sql/[0-9]*.sql))
-DATA_built = $(EXTENSION)--$(EXTVERSION).sql
-DATA = $(wildcard sql/$(EXTENSION)--*--*.sql)
+# A file of sql/update/ comes just before the part of the same name.
+UPDATE_PARTS = $(foreach part,$(sort $(notdir $(SQL_PARTS) $(wildcard sql/update/*.sql))),\
+	$(wildcard sql/update/$(part) sql/$(part)))
+LAST_RELEASE = 0.1.0
+INSTALL_SQL = $(EXTENSION)--$(EXTVERSION).sql
+UPDATE_SQL = $(EXTENSION)--$(LAST_RELEASE)--$(EXTVERSION).sql
+DATA_built = $(INSTALL_SQL) $(UPDATE_SQL)
+DATA = $(wildcard sql/$(EXTENSION)--*.sql)
 
 test_names = $(sort $(basename $(notdir $(wildcard $(1)))))
 REGRESS = $(call test_names,test/sql/*.sql)
@@ -38,8 +44,12 @@ PG_PROVE_FLAGS += -I test/lib
 
 $(OBJS) $(OBJS:.o=.bc): $(wildcard src/*.h src/*/*.h)
 
-$(DATA_built): scripts/join-sql.awk data/permissions.tsv $(SQL_PARTS)
+$(INSTALL_SQL): scripts/join-sql.awk data/permissions.tsv $(SQL_PARTS)
 	awk -f $^ > $@
+
+$(UPDATE_SQL): scripts/join-sql.awk data/permissions.tsv $(UPDATE_PARTS) scripts/update-sql.awk
+	awk -f scripts/join-sql.awk data/permissions.tsv $(UPDATE_PARTS) | \
+		awk -f scripts/update-sql.awk sql/$(EXTENSION)--$(LAST_RELEASE).sql - > $@
 
 ifeq ($(TAP_TESTS),)
 installcheck: explain-no-tap

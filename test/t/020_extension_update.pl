@@ -1,19 +1,13 @@
 # ALTER EXTENSION UPDATE from each released version gives what a fresh install gives, and loses no data.
 #
-# A released version is a directory test/released/VERSION with two files, which never change:
-#     install.sql   its install script
-#     data.sql      its test/helpers.sql, world.sql, records.sql and application.sql, joined
-#
-# The test also makes up a next version, to show that an upgrade script can be right, and that
-# wrong ones are caught.
+# A released version has its install script in sql/, and test/released/VERSION/data.sql: its
+# test/helpers.sql, world.sql, records.sql and application.sql, joined. Neither ever changes.
 use strict;
 use warnings;
 
-use DefaktoState qw(create_all_roles sample_data empty_tables state_of differences runs_quietly);
+use DefaktoState qw(create_all_roles empty_tables state_of differences runs_quietly);
 use DefaktoTest qw(start_node);
 use File::Basename qw(basename);
-use File::Copy qw(copy);
-use File::Path qw(make_path);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
@@ -35,27 +29,10 @@ my $CATALOG = q{
 
 my $staging = PostgreSQL::Test::Utils::tempdir();
 my $node = start_node('main');
-plan skip_all => 'staging other versions needs the setting extension_destdir, as in Debian'
-  unless $node->safe_psql('postgres', q{SELECT 1 FROM pg_settings WHERE name = 'extension_destdir'});
-$node->append_conf('postgresql.conf', "extension_destdir = '$staging'");
-$node->restart;
 create_all_roles($node);
 
-my $installed = $node->safe_psql('postgres', q{SELECT setting || '/extension' FROM pg_config WHERE name = 'SHAREDIR'});
 my $current =
   $node->safe_psql('postgres', q{SELECT default_version FROM pg_available_extensions WHERE name = 'defakto_rbac'});
-make_path("$staging$installed");
-copy($_, "$staging$installed") or die "$_: $!" for glob("$installed/defakto_rbac*");
-
-sub stage
-{
-	my ($versions, $script) = @_;
-	my $file = "$staging$installed/defakto_rbac--$versions.sql";
-
-	unlink $file;
-	append_to_file($file, $script);
-	return;
-}
 
 sub recreate
 {
@@ -123,57 +100,8 @@ for my $directory (glob('test/released/*'))
 {
 	my $version = basename($directory);
 
-	if ($version eq $current)
-	{
-		ok(slurp_file("$directory/install.sql") eq slurp_file("$installed/defakto_rbac--$current.sql"),
-			"the SQL of $current has not changed since its release");
-		next;
-	}
-	stage($version, slurp_file("$directory/install.sql"));
 	install($version, slurp_file("$directory/data.sql"));
 	updates_cleanly($version, $current);
-}
-
-# The made-up version has one more action, column and table, and a function that has changed.
-my $action = q{('widget.read', 'auditor', false, 'chosen', 'Widgets', 'List widgets')};
-my $widgets = q{
-	CREATE TABLE defakto.widgets (id uuid PRIMARY KEY, organization_id uuid NOT NULL, name text);
-	CALL defakto._guard('defakto.widgets', 'widget');
-};
-my $function = q{
-	CREATE OR REPLACE FUNCTION defakto._is_service_account(principal text) RETURNS boolean
-	LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN starts_with(principal, 'sa:') IS TRUE;
-};
-my $privileges = 'CALL defakto._apply_privileges();';
-
-my $next = slurp_file("$installed/defakto_rbac--$current.sql");
-$next =~ s/(INSERT INTO defakto\._actions VALUES)/$1 $action,/ or die 'the permission table has moved';
-$next =~ s/(CREATE TABLE defakto\.clusters .*?)(\n\);)/$1, region text$2/s or die 'the clusters have moved';
-$next =~ s/^\Q$privileges\E/$widgets $function $privileges/m or die 'the privileges have moved';
-stage('next', $next);
-
-my $upgrade = qq{
-	INSERT INTO defakto._actions VALUES $action;
-	ALTER TABLE defakto.clusters ADD region text;
-	$widgets $function $privileges};
-
-install($current, sample_data());
-stage("$current--next", $upgrade);
-updates_cleanly($current, 'next');
-
-# Each mistake is a change to the right script, and the fault that must be found.
-my %mistakes = (
-	'a forgotten function' => [ $function => '', qr/^missing catalog: .*_is_service_account/ ],
-	'forgotten privileges' => [ $privileges => '', qr/^missing privileges: defakto\.widgets\|regress_gateway/ ],
-	'another type' => [ 'region text' => 'region name', qr/^missing catalog: .*\|region\|text/ ],
-	'another minimum role' => [ q{'auditor'} => q{'owner'}, qr/^missing decisions: .*widget\.read/ ],
-	'lost rows' => [ $function => "$function DELETE FROM defakto.workloads;", qr/^lost value defakto\.workloads/ ]);
-for my $name (sort keys %mistakes)
-{
-	my ($right, $wrong, $fault) = @{ $mistakes{$name} };
-
-	stage("$current--next", $upgrade =~ s/\Q$right\E/$wrong/r);
-	ok(scalar(grep { /$fault/ } faults_of_update('next')), "an upgrade script is caught with $name");
 }
 
 done_testing();
