@@ -24,14 +24,14 @@ CREATE TABLE defakto._privileges (
 COMMENT ON TABLE defakto._privileges IS
     'What PUBLIC, every role that is let in, and the system''s roles are granted.';
 
-CREATE PROCEDURE defakto._offer(audience text, privilege text)
+CREATE PROCEDURE defakto._grant_to(audience text, privilege text)
 LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
     INSERT INTO defakto._privileges VALUES (audience, privilege) ON CONFLICT DO NOTHING
 $$;
-COMMENT ON PROCEDURE defakto._offer IS
-    'Declares a privilege, as GRANT spells it. What is not offered is for superusers alone.';
+COMMENT ON PROCEDURE defakto._grant_to IS
+    'Declares a privilege, as GRANT spells it. What is not declared is for superusers alone.';
 
-CALL defakto._offer('let_in', 'USAGE ON SCHEMA defakto');
+CALL defakto._grant_to('let_in', 'USAGE ON SCHEMA defakto');
 
 CREATE TYPE defakto._signal_all AS ();
 COMMENT ON TYPE defakto._signal_all IS 'Its invalidation tells every backend to empty its cache.';

@@ -4,7 +4,7 @@ CREATE FUNCTION defakto.act_as(principal text, organization text DEFAULT NULL) R
 AS 'MODULE_PATHNAME', 'defakto_act_as' LANGUAGE c VOLATILE PARALLEL UNSAFE;
 COMMENT ON FUNCTION defakto.act_as IS
     'Acts for a principal until the transaction ends. Returns its organization, or NULL for no member.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.act_as');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.act_as');
 
 CREATE FUNCTION defakto._is_system() RETURNS boolean
 AS 'MODULE_PATHNAME', 'defakto_is_system' LANGUAGE c STABLE PARALLEL SAFE;

@@ -3,7 +3,7 @@
 CREATE FUNCTION defakto._fold(name text) RETURNS text
 AS 'MODULE_PATHNAME', 'defakto_fold' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
 COMMENT ON FUNCTION defakto._fold IS 'A name in ASCII lower case, without surrounding spaces.';
-CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto._fold');
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._fold');
 
 CREATE FUNCTION defakto._principal_name(name text) RETURNS text
 AS 'MODULE_PATHNAME', 'defakto_principal_name' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
@@ -104,7 +104,7 @@ END
 $$;
 COMMENT ON FUNCTION defakto._well_formed IS
     'For CHECK: true if the value has the form, else 22023 with the rule.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto._well_formed');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto._well_formed');
 
 CREATE FUNCTION defakto._key_bytes(public_key text) RETURNS bytea
 LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
@@ -112,7 +112,7 @@ LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_tem
 $$;
 COMMENT ON FUNCTION defakto._key_bytes IS
     'The 32 bytes of a well-formed public key, so that a disabled key has no twin in another spelling.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto._key_bytes');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto._key_bytes');
 
 CREATE FUNCTION defakto._one_of(what text, value text, choices text[]) RETURNS boolean
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
@@ -126,7 +126,7 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto._one_of IS 'For CHECK: true if the value is a choice, else 22023.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto._one_of');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto._one_of');
 
 CREATE FUNCTION defakto._is_duration(what text, value interval, longest interval) RETURNS boolean
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
@@ -140,7 +140,7 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto._is_duration IS 'For CHECK: true if the duration is in range, else 22023.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto._is_duration');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto._is_duration');
 
 CREATE FUNCTION defakto._require_within(what text, amount bigint, most bigint) RETURNS void
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$

@@ -7,7 +7,7 @@ RETURNS text LANGUAGE sql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_
 $$;
 COMMENT ON FUNCTION defakto._policy_call IS
     'A call in a policy, as the server prints it. The last three arguments are SQL, already quoted.';
-CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto._policy_call');
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._policy_call');
 
 CREATE FUNCTION defakto._policy_clauses(
     command text, actions text, organization text, realm text, also text DEFAULT NULL,
@@ -22,7 +22,7 @@ LANGUAGE sql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 $$;
 COMMENT ON FUNCTION defakto._policy_clauses IS
     'The USING and WITH CHECK of one command. "also" is a further condition to read or write a row.';
-CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto._policy_clauses');
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._policy_clauses');
 
 CREATE FUNCTION defakto._policy_statement(
     relation regclass, command text, using_clause text, check_clause text)
@@ -32,4 +32,4 @@ RETURNS text LANGUAGE sql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_
                   ' USING (' || using_clause || ')', ' WITH CHECK (' || check_clause || ')')
 $$;
 COMMENT ON FUNCTION defakto._policy_statement IS 'The statement that creates one command''s policy.';
-CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto._policy_statement');
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._policy_statement');

@@ -98,7 +98,7 @@ BEGIN
                           always => true);
     CALL defakto._trigger(relation, 'restore_begin', 'BEFORE INSERT', 'STATEMENT', '_stand_down',
                           always => true);
-    CALL defakto._offer('system', format('SELECT ON %s', relation));
+    CALL defakto._grant_to('system', format('SELECT ON %s', relation));
 END
 $$;
 COMMENT ON PROCEDURE defakto._keep IS
@@ -140,7 +140,7 @@ BEGIN
     EXECUTE statement;
     INSERT INTO defakto._policies VALUES (relation::text, 'defakto_' || command, statement)
     ON CONFLICT ON CONSTRAINT _policies_pkey DO UPDATE SET statement = excluded.statement;
-    CALL defakto._offer('let_in', format('%s ON %s', command, relation));
+    CALL defakto._grant_to('let_in', format('%s ON %s', command, relation));
 END
 $$;
 COMMENT ON PROCEDURE defakto._open IS 'Opens one command on a table to principals, under a rule.';
@@ -189,7 +189,7 @@ BEGIN
             WHEN 'delete' THEN declaration -> 'delete' END, tenant, quote_ident(realm));
     END LOOP;
     FOREACH command IN ARRAY system_dml LOOP
-        CALL defakto._offer('system', format('%s ON %s', command, relation));
+        CALL defakto._grant_to('system', format('%s ON %s', command, relation));
     END LOOP;
 
     -- Triggers fire in order of name.

@@ -38,14 +38,14 @@ SELECT a.action, coalesce(m.minimum_role, a.minimum_role) AS minimum_role, a.rea
        a.area, a.operation, a.minimum_role AS default_minimum_role
 FROM defakto._actions a LEFT JOIN defakto._minimum_roles m ON m.action = a.action;
 COMMENT ON VIEW defakto.actions IS 'Every action, and the lowest organization role that has it.';
-CALL defakto._offer('let_in', 'SELECT ON defakto.actions');
+CALL defakto._grant_to('let_in', 'SELECT ON defakto.actions');
 
 CREATE FUNCTION defakto._organization_roles() RETURNS text[]
 LANGUAGE sql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
     SELECT '{auditor, operator, manager, administrator, owner}'::text[]
 $$;
 COMMENT ON FUNCTION defakto._organization_roles IS 'The built-in organization roles, lowest first.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto._organization_roles');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto._organization_roles');
 
 CREATE VIEW defakto.permission_matrix WITH (security_invoker) AS
 SELECT action, rank <= 1 AS auditor, rank <= 2 AS operator, rank <= 3 AS manager,
@@ -53,12 +53,12 @@ SELECT action, rank <= 1 AS auditor, rank <= 2 AS operator, rank <= 3 AS manager
 FROM defakto.actions, array_position(defakto._organization_roles(), minimum_role) AS rank;
 COMMENT ON VIEW defakto.permission_matrix IS
     'The permission table, with a column for each built-in role.';
-CALL defakto._offer('let_in', 'SELECT ON defakto.permission_matrix');
+CALL defakto._grant_to('let_in', 'SELECT ON defakto.permission_matrix');
 
 CREATE FUNCTION defakto._action(action text) RETURNS text
 AS 'MODULE_PATHNAME', 'defakto_action_name' LANGUAGE c STABLE PARALLEL SAFE;
 COMMENT ON FUNCTION defakto._action IS 'The exact name of an action, or 22023 with the nearest ones.';
-CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto._action');
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._action');
 
 CREATE FUNCTION defakto._minimum_role(role text) RETURNS text
 LANGUAGE sql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$

@@ -53,4 +53,4 @@ END
 $$;
 COMMENT ON FUNCTION defakto.prune_audit_log IS
     'Deletes entries past an age, of all organizations or one, and counts them. The system only.';
-CALL defakto._offer('system', 'EXECUTE ON FUNCTION defakto.prune_audit_log');
+CALL defakto._grant_to('system', 'EXECUTE ON FUNCTION defakto.prune_audit_log');

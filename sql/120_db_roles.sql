@@ -16,7 +16,7 @@ CREATE FUNCTION defakto._is_let_in(db_role oid) RETURNS boolean
 AS 'MODULE_PATHNAME', 'defakto_is_let_in' LANGUAGE c STABLE STRICT PARALLEL SAFE;
 COMMENT ON FUNCTION defakto._is_let_in IS 'Whether a role still has the privilege that its grant rests on.';
 -- Dumps call it, whoever takes them.
-CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto._is_let_in');
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._is_let_in');
 
 -- organization_id has no foreign key: a login stays confined when its organization is deleted.
 CREATE TABLE defakto.db_roles (

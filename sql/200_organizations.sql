@@ -53,7 +53,7 @@ END
 $$;
 COMMENT ON FUNCTION defakto.create_organization IS
     'Creates an organization with its first Owner. For the system, and roles granted EXECUTE.';
-CALL defakto._offer('system', 'EXECUTE ON FUNCTION defakto.create_organization');
+CALL defakto._grant_to('system', 'EXECUTE ON FUNCTION defakto.create_organization');
 
 CREATE FUNCTION defakto.delete_organization(name text) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -75,7 +75,7 @@ END
 $$;
 COMMENT ON FUNCTION defakto.delete_organization IS
     'Deletes an organization and all its records but the audit log. For the system, and roles granted EXECUTE.';
-CALL defakto._offer('system', 'EXECUTE ON FUNCTION defakto.delete_organization');
+CALL defakto._grant_to('system', 'EXECUTE ON FUNCTION defakto.delete_organization');
 
 CREATE FUNCTION defakto._my_organizations()
 RETURNS TABLE (id uuid, name text, display_name text, role text)
@@ -93,10 +93,10 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto._my_organizations IS 'The rows of defakto.my_organizations.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto._my_organizations');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto._my_organizations');
 
 CREATE VIEW defakto.my_organizations WITH (security_invoker) AS
 SELECT * FROM defakto._my_organizations();
 COMMENT ON VIEW defakto.my_organizations IS
     'The organizations of the acting principal. It needs none of them to be named.';
-CALL defakto._offer('let_in', 'SELECT ON defakto.my_organizations');
+CALL defakto._grant_to('let_in', 'SELECT ON defakto.my_organizations');

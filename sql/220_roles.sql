@@ -138,7 +138,7 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto.create_role IS 'Defines a custom role. Needs role.create, and all that it gives.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.create_role');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.create_role');
 
 CREATE FUNCTION defakto._custom_role(organization uuid, name text) RETURNS defakto.roles
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -178,7 +178,7 @@ END
 $$;
 COMMENT ON FUNCTION defakto.update_role IS
     'Replaces a custom role''s actions or parent. NULL keeps either, and inherits => '''' removes the parent.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.update_role');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.update_role');
 
 CREATE FUNCTION defakto.delete_role(name text, organization text DEFAULT NULL) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -204,4 +204,4 @@ EXCEPTION WHEN foreign_key_violation THEN
 END
 $$;
 COMMENT ON FUNCTION defakto.delete_role IS 'Deletes a custom role that is not in use. Needs role.delete.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.delete_role');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.delete_role');

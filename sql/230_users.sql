@@ -78,7 +78,7 @@ END
 $$;
 COMMENT ON FUNCTION defakto.add_user IS
     'Adds a user without an invitation. For the system, and roles granted EXECUTE.';
-CALL defakto._offer('system', 'EXECUTE ON FUNCTION defakto.add_user');
+CALL defakto._grant_to('system', 'EXECUTE ON FUNCTION defakto.add_user');
 
 -- The caller's control is checked before waiting for the locks, so that a refusal comes first, and
 -- again after, since either of the two may have changed meanwhile.
@@ -132,7 +132,7 @@ END
 $$;
 COMMENT ON FUNCTION defakto.set_role IS
     'Changes an organization role. Needs user.change_role, or the right to manage the service account.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.set_role');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.set_role');
 
 CREATE FUNCTION defakto.delete_user(name text, organization text DEFAULT NULL) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -147,4 +147,4 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto.delete_user IS 'Removes a user, with their realm roles. Needs user.delete.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.delete_user');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.delete_user');

@@ -83,7 +83,7 @@ END
 $$;
 COMMENT ON FUNCTION defakto.invite_user IS
     'Invites an address, and returns the code, which cannot be read again. Needs invitation.create.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.invite_user');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.invite_user');
 
 CREATE FUNCTION defakto.accept_invitation(code text, organization text DEFAULT NULL) RETURNS uuid
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -115,7 +115,7 @@ END
 $$;
 COMMENT ON FUNCTION defakto.accept_invitation IS
     'Makes the acting principal, who must be the invited address, a member. Returns the organization.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.accept_invitation');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.accept_invitation');
 
 CREATE FUNCTION defakto._invitation(organization uuid, address text) RETURNS defakto.invitations
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -152,7 +152,7 @@ END
 $$;
 COMMENT ON FUNCTION defakto.renew_invitation IS
     'Gives an invitation a new lifetime from now, with the same code. Needs invitation.renew.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.renew_invitation');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.renew_invitation');
 
 CREATE FUNCTION defakto.delete_invitation(email text, organization text DEFAULT NULL) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -164,4 +164,4 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto.delete_invitation IS 'Withdraws an invitation. Needs invitation.delete.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.delete_invitation');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.delete_invitation');

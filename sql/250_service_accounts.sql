@@ -130,7 +130,7 @@ END
 $$;
 COMMENT ON FUNCTION defakto.create_service_account IS
     'Creates a service account, and returns its principal name. Needs service_account.create.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.create_service_account');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.create_service_account');
 
 CREATE FUNCTION defakto._service_account_to_change(spelling text, organization text, action text)
 RETURNS defakto.service_accounts LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -173,7 +173,7 @@ END
 $$;
 COMMENT ON FUNCTION defakto.delete_service_account IS
     'Deletes a service account, with force one that has an active key. Needs the right to manage it.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.delete_service_account');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.delete_service_account');
 
 CREATE FUNCTION defakto.delete_service_account_key(
     id uuid, force boolean DEFAULT false, organization text DEFAULT NULL)
@@ -190,4 +190,4 @@ END
 $$;
 COMMENT ON FUNCTION defakto.delete_service_account_key IS
     'Deletes a key, with force an active one. Needs the right to manage its account.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.delete_service_account_key');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.delete_service_account_key');

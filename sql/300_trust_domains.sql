@@ -39,4 +39,4 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto.trust_domain_id IS 'The id of a trust domain, or 22023.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.trust_domain_id');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.trust_domain_id');

@@ -26,7 +26,7 @@ LANGUAGE sql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path = pg_catalog,
     SELECT defakto._realm(defakto._organization(organization), realm)
 $$;
 COMMENT ON FUNCTION defakto.realm_id IS 'The id of a realm, by "trust-domain/realm" or bare name, or 22023.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.realm_id');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.realm_id');
 
 CREATE TABLE defakto.realm_role_assignments (
     id                 uuid PRIMARY KEY DEFAULT gen_random_uuid(),
@@ -110,7 +110,7 @@ END
 $$;
 COMMENT ON FUNCTION defakto.assign_realm_role IS
     'Gives a member a role in a realm, for good or until a time. Needs role_assignment.create.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.assign_realm_role');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.assign_realm_role');
 
 CREATE FUNCTION defakto.remove_realm_role(
     principal text, realm text, role text DEFAULT 'realm_admin', organization text DEFAULT NULL)
@@ -130,4 +130,4 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto.remove_realm_role IS 'Takes a realm role away. Needs role_assignment.delete.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.remove_realm_role');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.remove_realm_role');

@@ -55,7 +55,7 @@ RETURNS void LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
 $$;
 COMMENT ON FUNCTION defakto.delete_cluster_version IS
     'Deletes a version, with force an active one. Needs cluster_version.delete.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.delete_cluster_version');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.delete_cluster_version');
 
 CREATE TABLE defakto.workloads (
     id              uuid PRIMARY KEY DEFAULT gen_random_uuid(),

@@ -77,7 +77,7 @@ RETURNS void LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
 $$;
 COMMENT ON FUNCTION defakto.delete_trust_domain_key IS
     'Deletes a key, with force an active one. Needs trust_domain_key.delete.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.delete_trust_domain_key');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.delete_trust_domain_key');
 
 CREATE FUNCTION defakto.delete_deployment(id uuid, force boolean DEFAULT false, organization text DEFAULT NULL)
 RETURNS void LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -89,4 +89,4 @@ RETURNS void LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
 $$;
 COMMENT ON FUNCTION defakto.delete_deployment IS
     'Deletes a deployment, with force one that has active keys. Needs deployment.delete.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.delete_deployment');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.delete_deployment');

@@ -31,7 +31,7 @@ SELECT organization_id, trust_domain_id, deployment_id,
 FROM defakto.key_sets GROUP BY organization_id, trust_domain_id, deployment_id;
 COMMENT ON VIEW defakto.signing_authority_status IS
     'For each deployment that has key sets, the active one and the number of the others.';
-CALL defakto._offer('let_in', 'SELECT ON defakto.signing_authority_status');
+CALL defakto._grant_to('let_in', 'SELECT ON defakto.signing_authority_status');
 
 CREATE FUNCTION defakto.prepare_key_set(
     deployment_id uuid, ttl interval DEFAULT '90 days', organization text DEFAULT NULL)
@@ -44,7 +44,7 @@ RETURNS uuid LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
     RETURNING id;
 $$;
 COMMENT ON FUNCTION defakto.prepare_key_set IS 'Records a new, prepared key set. Needs key_set.prepare.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.prepare_key_set');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.prepare_key_set');
 
 -- The deployment is locked before the set, so that steps on its sets come one after another.
 CREATE FUNCTION defakto._key_set_in_state(key_set uuid, step text, needed text, organization text)
@@ -91,7 +91,7 @@ END
 $$;
 COMMENT ON FUNCTION defakto.activate_key_set IS
     'Activates a prepared key set, and returns the active one to prepared. Needs key_set.activate.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.activate_key_set');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.activate_key_set');
 
 CREATE FUNCTION defakto.taint_key_set(id uuid, organization text DEFAULT NULL) RETURNS void
 LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -99,7 +99,7 @@ LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
     UPDATE defakto.key_sets k SET state = 'tainted' WHERE k.id = taint_key_set.id;
 $$;
 COMMENT ON FUNCTION defakto.taint_key_set IS 'Marks a prepared key set as tainted. Needs key_set.taint.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.taint_key_set');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.taint_key_set');
 
 CREATE FUNCTION defakto.remove_key_set(id uuid, organization text DEFAULT NULL) RETURNS void
 LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -107,4 +107,4 @@ LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
     DELETE FROM defakto.key_sets k WHERE k.id = remove_key_set.id;
 $$;
 COMMENT ON FUNCTION defakto.remove_key_set IS 'Removes a tainted key set. Needs key_set.remove.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.remove_key_set');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.remove_key_set');

@@ -44,4 +44,4 @@ LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 $$;
 COMMENT ON FUNCTION defakto.refresh_federation_link IS
     'Brings a link''s next poll forward to now. Needs federation_link.refresh.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.refresh_federation_link');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.refresh_federation_link');

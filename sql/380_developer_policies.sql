@@ -16,7 +16,7 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto._are_claim_filters IS 'For CHECK: true for well-formed filters, else 22023.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto._are_claim_filters');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto._are_claim_filters');
 
 CREATE TABLE defakto.developer_policies (
     id              uuid PRIMARY KEY DEFAULT gen_random_uuid(),
@@ -79,10 +79,10 @@ LANGUAGE sql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
         ON p.organization_id = d.organization_id AND p.trust_domain_id = d.id AND p.enabled
 $$;
 COMMENT ON FUNCTION defakto._unified_access_status IS 'The rows of defakto.unified_access_status.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto._unified_access_status');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto._unified_access_status');
 
 CREATE VIEW defakto.unified_access_status WITH (security_invoker) AS
 SELECT * FROM defakto._unified_access_status();
 COMMENT ON VIEW defakto.unified_access_status IS
     'For each trust domain, the developer policy that is enabled. Needs unified_access.read.';
-CALL defakto._offer('let_in', 'SELECT ON defakto.unified_access_status');
+CALL defakto._grant_to('let_in', 'SELECT ON defakto.unified_access_status');

@@ -142,7 +142,7 @@ END
 $$;
 COMMENT ON FUNCTION defakto.update_config IS
     'Replaces the sections given, and with prune drops the rest. Returns the version that results.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.update_config');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.update_config');
 
 CREATE FUNCTION defakto.get_config(
     level text, target uuid DEFAULT NULL, version integer DEFAULT NULL, organization text DEFAULT NULL)
@@ -151,7 +151,7 @@ RETURNS jsonb LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_tem
     FROM defakto._config_version(defakto._config(level, target, 'read', organization), get_config.version)
 $$;
 COMMENT ON FUNCTION defakto.get_config IS 'The sections of one version, by default the latest.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.get_config');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.get_config');
 
 CREATE FUNCTION defakto.config_history(level text, target uuid DEFAULT NULL, organization text DEFAULT NULL)
 RETURNS TABLE (version integer, created_at timestamptz, created_by text, sections jsonb)
@@ -166,7 +166,7 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto.config_history IS 'Every version of a config, oldest first.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.config_history');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.config_history');
 
 CREATE FUNCTION defakto.diff_config(
     level text, target uuid, from_version integer, to_version integer DEFAULT NULL,
@@ -191,4 +191,4 @@ END
 $$;
 COMMENT ON FUNCTION defakto.diff_config IS
     'The sections added, removed or changed between two versions. Needs config.diff as well.';
-CALL defakto._offer('let_in', 'EXECUTE ON FUNCTION defakto.diff_config');
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.diff_config');

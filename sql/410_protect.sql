@@ -12,7 +12,7 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     SELECT member, max(depth) FROM family GROUP BY member ORDER BY 2, 1
 $$;
 COMMENT ON FUNCTION defakto._family IS 'A table, then its partitions or heirs, parents first.';
-CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto._family');
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._family');
 
 -- Without the trigger nothing tells a move from another update, so every update needs both actions.
 CREATE FUNCTION defakto._protection_policies(
@@ -30,14 +30,14 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
                                       quote_ident(organization_column), quote_ident(realm_column)) END) p
 $$;
 COMMENT ON FUNCTION defakto._protection_policies IS 'The four policies of a protected table.';
-CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto._protection_policies');
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._protection_policies');
 
 CREATE FUNCTION defakto._is_our_policy(name name) RETURNS boolean
 LANGUAGE sql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
     SELECT name IN ('defakto_select', 'defakto_insert', 'defakto_update', 'defakto_delete')
 $$;
 COMMENT ON FUNCTION defakto._is_our_policy IS 'Whether a policy has one of the names that we give.';
-CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto._is_our_policy');
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._is_our_policy');
 
 -- An index on a partitioned table reaches its partitions. An heir needs one of its own.
 CREATE FUNCTION defakto._missing_index(relation regclass, organization_column name, realm_column name)
@@ -60,7 +60,7 @@ RETURNS text LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
 $$;
 COMMENT ON FUNCTION defakto._missing_index IS
     'The statement for an index that serves a table''s policies, or NULL if it has what it needs.';
-CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto._missing_index');
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._missing_index');
 
 CREATE FUNCTION defakto._take_table(relation regclass) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -85,7 +85,7 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto._take_table IS 'Locks a table of the user''s, which the caller must own.';
-CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto._take_table');
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._take_table');
 
 CREATE FUNCTION defakto._check_protectable(
     relation regclass, resource text, organization_column name, realm_column name)
@@ -151,7 +151,7 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto._check_protectable IS 'Refuses what protect cannot make safe, with the fix.';
-CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto._check_protectable');
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._check_protectable');
 
 CREATE FUNCTION defakto._remove_protection(relation regclass) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -172,7 +172,7 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto._remove_protection IS 'Drops our policies and trigger from a table and its family.';
-CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto._remove_protection');
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._remove_protection');
 
 CREATE FUNCTION defakto._has_move_trigger(relation regclass) RETURNS boolean
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
@@ -180,7 +180,7 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
                    WHERE tgrelid = relation AND tgfoid = '@extschema@.defakto_check_move'::regproc)
 $$;
 COMMENT ON FUNCTION defakto._has_move_trigger IS 'Whether a table has the trigger that checks a change of realm.';
-CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto._has_move_trigger');
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._has_move_trigger');
 
 -- A BEFORE trigger makes every update lock its row first, so it is used only where it must be: a
 -- row that changes partition fires no AFTER UPDATE trigger. Partitions get their parent's. It is
@@ -202,7 +202,7 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto._create_move_trigger IS 'Makes a change of realm need the create action there.';
-CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto._create_move_trigger');
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._create_move_trigger');
 
 CREATE FUNCTION defakto.protect(
     relation regclass, resource text, organization_column name DEFAULT 'organization_id',
@@ -243,7 +243,7 @@ END
 $$;
 COMMENT ON FUNCTION defakto.protect IS
     'Puts a table under <resource>.read, .create, .update and .delete. For its owner.';
-CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto.protect');
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto.protect');
 
 CREATE FUNCTION defakto.unprotect(relation regclass) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -267,4 +267,4 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto.unprotect IS 'Undoes protect, which opens the table. For its owner.';
-CALL defakto._offer('public', 'EXECUTE ON FUNCTION defakto.unprotect');
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto.unprotect');

@@ -1,4 +1,4 @@
--- Closes what is new, whatever default privileges the installing role has, and opens what was offered.
+-- Closes what is new, whatever default privileges the installing role has, and opens what was declared.
 --
 -- A GRANT or REVOKE in an extension's script makes all of the object's privileges its initial ones,
 -- which dumps leave out. So an upgrade touches only objects that have none yet, and the grants to
@@ -46,6 +46,6 @@ BEGIN
 END
 $$;
 COMMENT ON PROCEDURE defakto._apply_privileges IS
-    'Brings privileges in line with what was offered. An upgrade script ends with it too.';
+    'Brings privileges in line with what was declared. An upgrade script ends with it too.';
 
 CALL defakto._apply_privileges();
