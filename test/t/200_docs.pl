@@ -16,7 +16,12 @@ use IPC::Run;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-my @RUNNABLE = qw(README.md docs/protecting-tables.md docs/roles.md);
+my @RUNNABLE = qw(
+  README.md
+  docs/hand-written-policies.md
+  docs/protecting-tables.md
+  docs/roles.md
+);
 my $END_OF_BLOCK = '-- end of block --';
 my $COMMAND_TAG = qr/^[A-Z]+(?: [A-Z]+)*(?: \d+)*$/;
 
