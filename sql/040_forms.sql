@@ -32,7 +32,7 @@ BEGIN
     -- Bytes first, so that no pattern runs over a huge value.
     max_size := CASE
         WHEN form IN ('user name', 'email address') THEN 320
-        WHEN form IN ('trust domain name', 'name', 'client id', 'public key') THEN 255
+        WHEN form IN ('trust domain name', 'name', 'client id', 'public key', 'key') THEN 255
         WHEN form = 'action name' THEN 127
         WHEN form IN ('URL', 'SPIFFE ID', 'path template') THEN 2048
         WHEN form = 'description' THEN 4096
@@ -46,6 +46,9 @@ BEGIN
     CASE form
     WHEN 'description' THEN
         fits := true;
+    WHEN 'key' THEN
+        fits := v <> '';
+        rule := 'It must not be empty.';
     WHEN 'name', 'client id' THEN
         fits := v <> '' AND v = btrim(v) AND v !~ control;
         rule := 'It must not be empty, have control characters, or begin or end with a space.';

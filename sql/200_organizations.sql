@@ -8,14 +8,20 @@ CREATE TABLE defakto.organizations (
     support_access            boolean NOT NULL DEFAULT false,
     support_access_expires_at timestamptz,
     created_at                timestamptz NOT NULL DEFAULT now(),
-    CONSTRAINT organizations_name_key UNIQUE (name)
+    key                       text COLLATE "C",
+    CONSTRAINT organizations_name_key UNIQUE (name),
+    CONSTRAINT organizations_key_check CHECK (defakto._is_key_of(key, id)),
+    CONSTRAINT organizations_key_key UNIQUE (key)
 );
 COMMENT ON TABLE defakto.organizations IS 'Organizations and their settings.';
+COMMENT ON COLUMN defakto.organizations.key IS 'The application''s own id for it. The system sets it, once.';
 
 CALL defakto._guard('defakto.organizations', 'organization', organization => 'id', dml => '{update}',
     changes => '{"display_name": "organization.update", "support_access": "organization.update",
-                 "support_access_expires_at": "organization.update"}');
-CALL defakto._signal_changes('defakto.organizations', 'id', 'name');
+                 "support_access_expires_at": "organization.update", "key": "organization.update"}');
+CALL defakto._trigger('defakto.organizations', '1_new_key', 'BEFORE UPDATE',
+                      'ROW WHEN (OLD.key IS DISTINCT FROM NEW.key)', '_check_new_key');
+CALL defakto._signal_changes('defakto.organizations', 'id', 'name', 'key');
 
 CREATE FUNCTION defakto._lock_organization(organization uuid) RETURNS void
 LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
@@ -24,24 +30,19 @@ $$;
 COMMENT ON FUNCTION defakto._lock_organization IS
     'Puts changes of an organization''s Owners, or of its custom roles, one after another.';
 
-CREATE FUNCTION defakto.create_organization(name text, owner text) RETURNS uuid
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+CREATE FUNCTION defakto._add_organization(name text, owner text, key text) RETURNS uuid
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    acting       CONSTANT text := @extschema@.defakto_principal();
     folded       CONSTANT text := coalesce(defakto._fold(name), '');
-    organization uuid;
+    organization CONSTANT uuid := coalesce(defakto._key_id(key), gen_random_uuid());
 BEGIN
-    IF acting IS NOT NULL AND acting IS DISTINCT FROM defakto._principal_name(owner) THEN
-        RAISE insufficient_privilege USING
-            MESSAGE = 'permission denied to create an organization for someone else',
-            DETAIL = format('"%s" may name only itself as the Owner.', acting);
-    END IF;
     PERFORM defakto._refuse_service_account_owner(defakto._principal_name(owner), 'owner');
 
-    INSERT INTO defakto.organizations AS o (name) VALUES (folded)
-    ON CONFLICT DO NOTHING RETURNING o.id INTO organization;
+    INSERT INTO defakto.organizations (id, name, key) VALUES (organization, folded, key) ON CONFLICT DO NOTHING;
     IF NOT FOUND THEN
-        PERFORM defakto._refuse_duplicate('organization', folded);
+        PERFORM defakto._refuse_duplicate('organization', CASE
+            WHEN key IS NULL OR defakto._organization_named(folded) IS NOT NULL THEN folded
+            ELSE 'key:' || key END);
     END IF;
 
     INSERT INTO defakto.roles (organization_id, name, scope, builtin)
@@ -51,9 +52,39 @@ BEGIN
     RETURN organization;
 END
 $$;
+COMMENT ON FUNCTION defakto._add_organization IS
+    'Creates an organization with its built-in roles and its first Owner. It checks no right.';
+
+CREATE FUNCTION defakto.create_organization(name text, owner text) RETURNS uuid
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    acting CONSTANT text := @extschema@.defakto_principal();
+BEGIN
+    IF acting IS NOT NULL AND acting IS DISTINCT FROM defakto._principal_name(owner) THEN
+        RAISE insufficient_privilege USING
+            MESSAGE = 'permission denied to create an organization for someone else',
+            DETAIL = format('"%s" may name only itself as the Owner.', acting);
+    END IF;
+    RETURN defakto._add_organization(name, owner, NULL);
+END
+$$;
 COMMENT ON FUNCTION defakto.create_organization IS
     'Creates an organization with its first Owner. For the system, and roles granted EXECUTE.';
 CALL defakto._grant_to('system', 'EXECUTE ON FUNCTION defakto.create_organization');
+
+CREATE FUNCTION defakto.adopt_organization(name text, owner text, key text) RETURNS uuid
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    PERFORM defakto._require_system('adopt an organization');
+    IF key IS NULL THEN
+        PERFORM defakto._refuse_unknown('key', NULL);
+    END IF;
+    RETURN defakto._add_organization(name, owner, key);
+END
+$$;
+COMMENT ON FUNCTION defakto.adopt_organization IS
+    'Creates the organization of a tenant that exists, with the application''s id as its key. The system only.';
+CALL defakto._grant_to('system', 'EXECUTE ON FUNCTION defakto.adopt_organization');
 
 CREATE FUNCTION defakto.delete_organization(name text) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -63,7 +94,8 @@ BEGIN
     PERFORM FROM defakto.organizations o WHERE o.id = organization FOR UPDATE;
     IF defakto._lacks_role(organization, @extschema@.defakto_principal(), 'owner') IS NOT NULL THEN
         RAISE insufficient_privilege USING
-            MESSAGE = format('permission denied to delete organization "%s"', defakto._fold(name)),
+            MESSAGE = format('permission denied to delete organization "%s"',
+                             (SELECT o.name FROM defakto.organizations o WHERE o.id = organization)),
             DETAIL = format('"%s" is not its Owner.', @extschema@.defakto_principal());
     END IF;
 

@@ -97,7 +97,7 @@ BEGIN
     JOIN defakto.organizations o ON o.id = i.organization_id
     WHERE c.code_hash = defakto._code_hash(code) AND i.email = @extschema@.defakto_principal()
       AND o.id = coalesce(defakto._bound_organization(), o.id)
-      AND (organization IS NULL OR defakto._fold(organization) IN (o.name, o.id::text))
+      AND (organization IS NULL OR o.id = defakto._organization_named(organization))
     FOR UPDATE OF i;
 
     -- Only the invited address learns more of a code than that it does not work.

@@ -6,15 +6,21 @@ CREATE TABLE defakto.realms (
     trust_domain_id uuid NOT NULL,
     name            text COLLATE "C" NOT NULL CHECK (defakto._well_formed('realm name', name)),
     created_at      timestamptz NOT NULL DEFAULT now(),
+    key             text COLLATE "C",
     CONSTRAINT realms_name_key UNIQUE (organization_id, name, trust_domain_id),
+    CONSTRAINT realms_key_check CHECK (defakto._is_key_of(key, id)),
+    CONSTRAINT realms_key_key UNIQUE (organization_id, key),
     UNIQUE (organization_id, id),
     FOREIGN KEY (organization_id, trust_domain_id)
         REFERENCES defakto.trust_domains (organization_id, id) ON DELETE CASCADE
 );
 COMMENT ON TABLE defakto.realms IS 'Groups of clusters in a trust domain, which can be delegated.';
+COMMENT ON COLUMN defakto.realms.key IS 'The application''s own id for it. It is set once.';
 
 CALL defakto._guard('defakto.realms', 'realm', realm => 'id', parents => '{trust_domain}',
-    dml => '{insert, delete}', system_dml => '{update}');
+    dml => '{insert, delete}', system_dml => '{update}', changes => '{"key": "realm.create"}');
+CALL defakto._trigger('defakto.realms', '1_new_key', 'BEFORE UPDATE',
+                      'ROW WHEN (OLD.key IS DISTINCT FROM NEW.key)', '_check_new_key');
 CALL defakto._signal_changes('defakto.realms', 'id', 'organization_id');
 
 CREATE FUNCTION defakto._realm(organization uuid, realm text) RETURNS uuid
@@ -25,8 +31,56 @@ CREATE FUNCTION defakto.realm_id(realm text, organization text DEFAULT NULL) RET
 LANGUAGE sql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
     SELECT defakto._realm(defakto._organization(organization), realm)
 $$;
-COMMENT ON FUNCTION defakto.realm_id IS 'The id of a realm, by "trust-domain/realm" or bare name, or 22023.';
+COMMENT ON FUNCTION defakto.realm_id IS 'The id of a realm, by "trust-domain/realm", bare name or key, or 22023.';
 CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.realm_id');
+
+CREATE FUNCTION defakto._only_trust_domain(organization uuid) RETURNS uuid
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    ids uuid[];
+BEGIN
+    -- Concurrent callers choose one name, and so end up with one trust domain.
+    INSERT INTO defakto.trust_domains (organization_id, name)
+    SELECT o.id, o.name FROM defakto.organizations o
+    WHERE o.id = organization AND NOT EXISTS (SELECT FROM defakto.trust_domains d WHERE d.organization_id = o.id)
+    ON CONFLICT DO NOTHING;
+
+    ids := ARRAY(SELECT d.id FROM defakto.trust_domains d WHERE d.organization_id = organization LIMIT 2);
+    IF cardinality(ids) > 1 THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = 'the organization has several trust domains',
+            HINT = 'Name one: call defakto.create_realm() with trust_domain => ''name''.';
+    END IF;
+    RETURN ids[1];
+END
+$$;
+COMMENT ON FUNCTION defakto._only_trust_domain IS
+    'An organization''s one trust domain. If it has none, this creates one under the organization''s name.';
+
+CREATE FUNCTION defakto.create_realm(
+    name text, key text DEFAULT NULL, trust_domain text DEFAULT NULL, organization text DEFAULT NULL)
+RETURNS uuid LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    org    CONSTANT uuid := defakto._organization(organization, 'realm.create');
+    folded CONSTANT text := coalesce(defakto._fold(name), '');
+    realm  CONSTANT uuid := coalesce(defakto._key_id(key), gen_random_uuid());
+    parent CONSTANT uuid := CASE WHEN trust_domain IS NULL THEN defakto._only_trust_domain(org)
+                                 ELSE defakto.trust_domain_id(trust_domain, org::text) END;
+BEGIN
+    INSERT INTO defakto.realms (id, organization_id, trust_domain_id, name, key)
+    VALUES (realm, org, parent, folded, key) ON CONFLICT DO NOTHING;
+    IF NOT FOUND THEN
+        PERFORM defakto._refuse_duplicate('realm', CASE
+            WHEN key IS NULL OR EXISTS (SELECT FROM defakto.realms r
+                                        WHERE (r.organization_id, r.name, r.trust_domain_id) = (org, folded, parent))
+            THEN folded ELSE 'key:' || key END);
+    END IF;
+    RETURN realm;
+END
+$$;
+COMMENT ON FUNCTION defakto.create_realm IS
+    'Creates a realm, with the application''s id as its key if one is given. Needs realm.create.';
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.create_realm');
 
 CREATE TABLE defakto.realm_role_assignments (
     id                 uuid PRIMARY KEY DEFAULT gen_random_uuid(),
@@ -125,7 +179,7 @@ BEGIN
     WHERE a.organization_id = org AND a.principal = holder AND a.realm_id = place AND a.role = taken;
     IF NOT FOUND THEN
         RAISE invalid_parameter_value USING
-            MESSAGE = format('"%s" does not have role "%s" in realm "%s"', holder, taken, defakto._fold(realm));
+            MESSAGE = format('"%s" does not have role "%s" in realm "%s"', holder, taken, btrim(realm));
     END IF;
 END
 $$;

@@ -36,18 +36,46 @@ word_fold(Word *word, const char *data, int len)
 	word->len = len;
 }
 
+void
+word_exact(Word *word, const char *data, int len)
+{
+	word->len = clipped_length(data, len);
+	memcpy(word->data, data, word->len);
+	word->data[word->len] = '\0';
+}
+
+/* What follows "key:" in a reference, or NULL if that is a name or an id. */
+const char *
+word_key(const Word *reference)
+{
+	return strncmp(reference->data, KEY_PREFIX, strlen(KEY_PREFIX)) == 0
+			   ? reference->data + strlen(KEY_PREFIX)
+			   : NULL;
+}
+
+/* Text that names an organization or a realm. It is folded, but for a key, which is exact. */
+void
+word_reference(Word *word, const char *data, int len)
+{
+	int spaces = 0;
+
+	word_fold(word, data, len);
+	if (word_key(word) == NULL)
+		return;
+	while (data[spaces] == ' ')
+		spaces++;
+	word_exact(word, data + spaces, len - spaces);
+	memcpy(word->data, KEY_PREFIX, sizeof(KEY_PREFIX) - 1);
+}
+
 /* An email address is folded. Any other principal's name is exact. */
 void
 word_principal(Word *word, const char *data, int len)
 {
 	if (memchr(data, '@', len) != NULL)
-	{
 		word_fold(word, data, len);
-		return;
-	}
-	word->len = clipped_length(data, len);
-	memcpy(word->data, data, word->len);
-	word->data[word->len] = '\0';
+	else
+		word_exact(word, data, len);
 }
 
 /* Whether a folded word is 32 hexadecimal digits and any hyphens, which no name may be. */

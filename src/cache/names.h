@@ -11,6 +11,7 @@
 #define WORD_BYTES 400
 
 #define SERVICE_ACCOUNT_PREFIX "sa:"
+#define KEY_PREFIX "key:"
 
 /* A name in its canonical spelling. It needs no allocation, and ends with a NUL. */
 typedef struct Word
@@ -21,6 +22,9 @@ typedef struct Word
 
 BEGIN_PRIVATE
 extern void word_fold(Word *word, const char *data, int len);
+extern void word_exact(Word *word, const char *data, int len);
+extern void word_reference(Word *word, const char *data, int len);
+extern const char *word_key(const Word *reference);
 extern void word_principal(Word *word, const char *data, int len);
 extern bool word_is_id(const Word *word, pg_uuid_t *id);
 extern char *id_to_cstring(const pg_uuid_t *id);

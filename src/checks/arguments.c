@@ -13,6 +13,7 @@
 #include "checks/arguments.h"
 #include "checks/reasons.h"
 #include "model/decision.h"
+#include "model/keys.h"
 #include "model/realms.h"
 
 /* A NULL "about" is everyone. */
@@ -54,7 +55,7 @@ require_own_organization(const Identity *who, text *organization)
 	if (!who->acting || organization == NULL)
 		return;
 	member = acting_member(who);
-	word_fold(&name, TEXT_BYTES(organization));
+	word_reference(&name, TEXT_BYTES(organization));
 	id = organization_find(name.data, name.len);
 	if (member == NULL || id == NULL || !same_id(id, &member->organization))
 		ereport(ERROR, (errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
@@ -68,7 +69,7 @@ realm_by_id(CheckArgs *args, Word *spelling)
 {
 	if (args->realm.name == NULL)
 		return args->realm.id;
-	word_fold(spelling, TEXT_BYTES(args->realm.name));
+	word_reference(spelling, TEXT_BYTES(args->realm.name));
 	return word_is_id(spelling, &args->parsed_realm) ? &args->parsed_realm : NULL;
 }
 
@@ -86,7 +87,7 @@ report_unknown_organization(text *name)
 	Word spelling;
 
 	if (name != NULL)
-		word_fold(&spelling, TEXT_BYTES(name));
+		word_reference(&spelling, TEXT_BYTES(name));
 	ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 					name ? errmsg("unknown organization \"%s\"", spelling.data)
 						 : errmsg("defakto.organization names an unknown organization")));
@@ -201,7 +202,9 @@ args_find_realm(CheckArgs *args, const pg_uuid_t *organization)
 
 	realm = realm_by_id(args, &spelling);
 	by_id = realm != NULL;
-	if (!by_id)
+	if (!by_id && word_key(&spelling) != NULL)
+		realm = realm_with_key(organization, word_key(&spelling));
+	else if (!by_id)
 	{
 		const RealmList *realms = realms_named(organization, &spelling);
 
@@ -224,7 +227,7 @@ args_realm_spelling(const CheckArgs *args)
 
 	if (args->realm.name == NULL)
 		return args->realm.id ? id_to_cstring(args->realm.id) : NULL;
-	word_fold(&spelling, TEXT_BYTES(args->realm.name));
+	word_reference(&spelling, TEXT_BYTES(args->realm.name));
 	return pstrdup(spelling.data);
 }
 

@@ -12,6 +12,7 @@
 
 #include "checks/reasons.h"
 #include "model/decision.h"
+#include "model/keys.h"
 #include "model/realms.h"
 
 #define MAX_GRANTS_SHOWN 3
@@ -187,12 +188,29 @@ deny_everywhere(const Identity *who, const Action *action, bool has_realms)
 				 describe_need(member, action, has_realms ? "the row's realm" : NULL));
 }
 
+static NORETURN void
+deny_row(const Member *member, const Action *action, const char *hint)
+{
+	raise_denial(action, NULL,
+				 psprintf("The row is not in the organization that \"%s\" acts in.", member->name),
+				 hint);
+}
+
 void
 deny_other_organization(const Identity *who, const Action *action)
 {
+	deny_row(member_or_denial(who, action), action,
+			 "Take the row's organization from defakto_organization().");
+}
+
+/* The same, where the row's column holds keys. */
+void
+deny_other_key(const Identity *who, const Action *action)
+{
 	const Member *member = member_or_denial(who, action);
 
-	raise_denial(action, NULL,
-				 psprintf("The row is not in the organization that \"%s\" acts in.", member->name),
-				 "Take the row's organization from defakto_organization().");
+	deny_row(member, action,
+			 organization_key(&member->organization) != NULL
+				 ? "Take the row's organization from defakto_organization_key()."
+				 : "The organization has no key. The system sets it in defakto.organizations.");
 }

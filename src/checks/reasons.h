@@ -18,6 +18,7 @@ extern NORETURN void deny_unknown_realm(const Identity *who, const Action *actio
 										const char *realm);
 extern NORETURN void deny_everywhere(const Identity *who, const Action *action, bool has_realms);
 extern NORETURN void deny_other_organization(const Identity *who, const Action *action);
+extern NORETURN void deny_other_key(const Identity *who, const Action *action);
 extern NORETURN void deny_no_member(const Identity *who, const Action *action);
 END_PRIVATE
 

@@ -1,6 +1,6 @@
 /*
  * realms.c
- *	  Finding organizations and realms by name or id.
+ *	  Finding organizations and realms by name, id or key.
  *
  * Nothing here knows who is asking. Callers decide what may be revealed.
  */
@@ -8,6 +8,7 @@
 
 #include "cache/cache.h"
 #include "cache/scan.h"
+#include "model/keys.h"
 #include "model/realms.h"
 
 static const void *
@@ -34,13 +35,15 @@ load_organization(const CacheKey *key, Snapshot snapshot, Channels *channels)
 	return cache_id(scan_find_id(snapshot, &query, "id"));
 }
 
-/* The id of the organization that the text names, by name or id, or NULL. */
+/* The id of the organization that the text names, by name, id or key, or NULL. */
 const pg_uuid_t *
 organization_find(const char *name, int len)
 {
 	Word word;
 
-	word_fold(&word, name, len);
+	word_reference(&word, name, len);
+	if (word_key(&word) != NULL)
+		return organization_with_key(word_key(&word));
 	return cache_get(&(CacheKey){.loader = load_organization, .name = word.data, .len = word.len});
 }
 

@@ -14,20 +14,28 @@
 #include "cache/names.h"
 #include "cache/scan.h"
 
-static uint32
-hash_of_column(TupleDesc columns, HeapTuple row, const char *column)
+/* False for NULL, by which nothing is looked up. */
+static bool
+hash_column(TupleDesc columns, HeapTuple row, const char *column, uint32 *hash)
 {
 	int attnum = SPI_fnumber(columns, column);
 	bool isnull;
-	Datum value = SPI_getbinval(row, columns, attnum, &isnull);
-	text *name;
+	Datum value;
 
+	if (attnum <= 0)
+		elog(ERROR, "no column \"%s\"", column);
+	value = SPI_getbinval(row, columns, attnum, &isnull);
 	if (isnull)
-		elog(ERROR, "no key in column \"%s\"", column);
+		return false;
 	if (SPI_gettypeid(columns, attnum) == UUIDOID)
-		return hash_bytes(DatumGetUUIDP(value)->data, UUID_LEN);
-	name = DatumGetTextPP(value);
-	return hash_bytes((const unsigned char *) TEXT_BYTES(name));
+		*hash = hash_bytes(DatumGetUUIDP(value)->data, UUID_LEN);
+	else
+	{
+		text *name = DatumGetTextPP(value);
+
+		*hash = hash_bytes((const unsigned char *) TEXT_BYTES(name));
+	}
+	return true;
 }
 
 /* AFTER trigger. Its arguments are the key columns; with none it signals "everything". */
@@ -47,13 +55,15 @@ defakto_signal(PG_FUNCTION_ARGS)
 	{
 		TupleDesc columns = RelationGetDescr(event->tg_relation);
 		const char *column = event->tg_trigger->tgargs[i];
-		uint32 before = hash_of_column(columns, event->tg_trigtuple, column);
-		uint32 after = TRIGGER_FIRED_BY_UPDATE(event->tg_event)
-						   ? hash_of_column(columns, event->tg_newtuple, column)
-						   : before;
+		uint32 before = 0;
+		uint32 after;
+		bool had_key = hash_column(columns, event->tg_trigtuple, column, &before);
 
-		signal_key(before);
-		if (after != before)
+		if (had_key)
+			signal_key(before);
+		if (TRIGGER_FIRED_BY_UPDATE(event->tg_event) &&
+			hash_column(columns, event->tg_newtuple, column, &after) &&
+			(!had_key || after != before))
 			signal_key(after);
 	}
 	return PointerGetDatum(NULL);

@@ -10,14 +10,14 @@
 #include "postgres.h"
 
 #include "access/htup_details.h"
-#include "catalog/pg_type.h"
 #include "commands/trigger.h"
 #include "nodes/makefuncs.h"
 #include "utils/builtins.h"
 #include "utils/rel.h"
 
-#include "checks/reasons.h"
+#include "checks/policies.h"
 #include "model/decision.h"
+#include "model/keys.h"
 
 static NORETURN void
 report_misuse(void)
@@ -28,8 +28,17 @@ report_misuse(void)
 		 errmsg("defakto_check_move() works only in the trigger that defakto.protect() makes")));
 }
 
-/* The column whose change is the trigger's first condition, or InvalidAttrNumber. */
-static AttrNumber
+/* A domain is compared as its base type, and a varchar as text. */
+static const void *
+without_relabeling(const Node *node)
+{
+	while (IsA(node, RelabelType))
+		node = (const Node *) ((const RelabelType *) node)->arg;
+	return node;
+}
+
+/* The column whose change is the trigger's first condition, or NULL. */
+static const Var *
 realm_column(const Trigger *trigger)
 {
 	List *conditions = trigger->tgqual ? make_ands_implicit(stringToNode(trigger->tgqual)) : NIL;
@@ -38,13 +47,12 @@ realm_column(const Trigger *trigger)
 	const Var *after;
 
 	if (change == NULL || !IsA(change, DistinctExpr))
-		return InvalidAttrNumber;
-	before = linitial(change->args);
-	after = lsecond(change->args);
-	if (!IsA(before, Var) || !IsA(after, Var) || before->varattno != after->varattno ||
-		before->vartype != UUIDOID)
-		return InvalidAttrNumber;
-	return before->varattno;
+		return NULL;
+	before = without_relabeling(linitial(change->args));
+	after = without_relabeling(lsecond(change->args));
+	if (!IsA(before, Var) || !IsA(after, Var) || before->varattno != after->varattno)
+		return NULL;
+	return before;
 }
 
 /* An UPDATE trigger, WHEN (OLD.realm IS DISTINCT FROM NEW.realm). Its argument is the action. */
@@ -55,23 +63,24 @@ defakto_check_move(PG_FUNCTION_ARGS)
 	TriggerData *event = (TriggerData *) fcinfo->context;
 	const Identity *who;
 	const Action *action;
-	const pg_uuid_t *realm;
-	AttrNumber column;
-	Datum value;
-	bool isnull;
+	const Member *member;
+	const Var *column;
+	ColumnValue realm;
 
 	if (!CALLED_AS_TRIGGER(fcinfo) || !TRIGGER_FIRED_FOR_ROW(event->tg_event) ||
 		!TRIGGER_FIRED_BY_UPDATE(event->tg_event) || event->tg_trigger->tgnargs != 1)
 		report_misuse();
 	column = realm_column(event->tg_trigger);
-	if (column == InvalidAttrNumber)
+	realm.type = column ? key_type(column->vartype, column->varcollid) : InvalidOid;
+	if (column == NULL || !OidIsValid(realm.type))
 		report_misuse();
 
-	value = heap_getattr(event->tg_newtuple, column, RelationGetDescr(event->tg_relation), &isnull);
-	realm = isnull ? NULL : DatumGetUUIDP(value);
+	realm.value = heap_getattr(event->tg_newtuple, column->varattno,
+							   RelationGetDescr(event->tg_relation), &realm.isnull);
 	who = identity_current();
+	member = acting_member(who);
 	action = action_named(cstring_to_text(event->tg_trigger->tgargs[0]));
-	if (!member_may(acting_member(who), action, realm))
-		deny(who, action, realm);
+	if (!member_may(member, action, column_realm(member, realm)))
+		deny_in_column(who, action, realm);
 	return PointerGetDatum(event->tg_newtuple);
 }

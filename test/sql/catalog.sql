@@ -51,7 +51,7 @@ CALL t.is('superuser', $$
 CALL t.is('superuser', $$
     SELECT proname FROM t.routines
     WHERE in_defakto AND lanname = 'c' AND has_function_privilege('regress_table_owner', oid, 'EXECUTE')
-    ORDER BY 1$$, '_action,_fold,_is_let_in');
+    ORDER BY 1$$, '_action,_fold,_is_let_in,_key_type');
 CALL t.is('superuser', $$
     SELECT proname FROM t.routines, aclexplode(proacl) a
     WHERE in_defakto AND a.grantee = 'regress_favoured'::regrole$$, '');
@@ -148,7 +148,7 @@ CALL t.is('superuser', $$
 CALL t.is('superuser', $$
     SELECT indexrelid::regclass::text FROM pg_index JOIN t.relations r ON r.oid = indrelid
     WHERE indisunique AND NOT indisprimary AND 'organization_id' <> ALL (t.columns(r.oid, indkey)) ORDER BY 1$$,
-    'defakto.db_roles_db_role_key,defakto.organizations_name_key');
+    'defakto.db_roles_db_role_key,defakto.organizations_key_key,defakto.organizations_name_key');
 CALL t.is('superuser', $$
     SELECT conname FROM pg_constraint JOIN t.relations r ON r.oid = conrelid
     WHERE contype = 'f' AND NOT (t.columns(conrelid, conkey[1:1]) = '{organization_id}'

@@ -21,10 +21,10 @@ CALL t.become('owner@globex.example');
 COPY defakto.realms (name) TO STDOUT;
 ROLLBACK;
 
--- A realm does not change at all: there is no action for it, and the system is refused too.
+-- A realm does not change, once it has its key: there is no action for it, and the system is refused too.
 CALL t.is('owner@acme.example', $$UPDATE defakto.realms SET name = 'new' WHERE name = 'empty'$$, '42501');
 CALL t.is('system', $$UPDATE defakto.realms SET name = 'new' WHERE name = 'empty'$$,
-          '23514 | column "name" of defakto.realms cannot be changed | None of its columns can.');
+          '23514 | column "name" of defakto.realms cannot be changed | Only these can: key.');
 
 -- Denials. A hidden trust domain reads as an absent one.
 CALL t.is('lead@acme.example', $$DELETE FROM defakto.realms WHERE name = 'empty'$$,
