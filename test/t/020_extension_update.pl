@@ -1,107 +1,105 @@
-# ALTER EXTENSION UPDATE from each released version gives what a fresh install gives, and loses no data.
+# ALTER EXTENSION UPDATE from each released version loses nothing, and gives what a fresh install gives.
 #
 # A released version has its install script in sql/, and test/released/VERSION/data.sql: its
 # test/helpers.sql, world.sql, records.sql and application.sql, joined. Neither ever changes.
 use strict;
 use warnings;
 
-use DefaktoState qw(create_all_roles empty_tables state_of differences runs_quietly);
-use DefaktoTest qw(start_node);
+use DefaktoSession;
+use DefaktoState qw(create_all_roles empty_tables state_of differences same_state runs_quietly);
+use DefaktoTest qw(as_system start_node);
 use File::Basename qw(basename);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-# Beyond the policies, triggers, constraints and privileges that every state has.
-my $CATALOG = q{
-	CREATE TEMPORARY VIEW members AS
-	SELECT classid, objid, pg_describe_object(classid, objid, 0) AS name FROM pg_depend
-	WHERE deptype = 'e' AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'defakto_rbac');
-	SELECT name, objsubid > 0, description FROM members LEFT JOIN pg_description ON (classoid, objoid) = (classid, objid);
-	SELECT name, initprivs FROM members JOIN pg_init_privs ON (classoid, objoid) = (classid, objid);
-	SELECT to_json(pg_get_functiondef(oid)) FROM members JOIN pg_proc ON oid = objid;
-	SELECT name, reloptions, to_json(pg_get_viewdef(oid)) FROM members JOIN pg_class ON oid = objid;
-	SELECT pg_get_indexdef(indexrelid) FROM members JOIN pg_index ON indrelid = objid;
-	SELECT name, rank() OVER (PARTITION BY attrelid ORDER BY attnum), attname, format_type(atttypid, atttypmod),
-		   attnotnull, attcollation::regcollation, pg_get_expr(adbin, adrelid)
-	FROM members LEFT JOIN pg_type t ON t.oid = objid JOIN pg_attribute ON attrelid IN (objid, typrelid)
-	LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum) WHERE attnum > 0 AND NOT attisdropped;
-	SELECT unnest(extconfig)::regclass, unnest(extcondition) FROM pg_extension};
+my @KEPT = qw(values decisions outcomes);
+my @RESTORED = qw(catalog rows privileges protection decisions outcomes doctor);
 
-my $staging = PostgreSQL::Test::Utils::tempdir();
+# A user's grants, views and policies hang on the object, so one that is dropped and made again is not the same.
+my $OBJECTS = q{
+	SELECT oid || ' ' || oid::regprocedure FROM pg_proc
+	WHERE pronamespace = 'defakto'::regnamespace AND proname !~ '^_' OR proname ~ '^defakto_'
+	UNION ALL
+	SELECT oid || ' ' || oid::regclass FROM pg_class
+	WHERE relnamespace = 'defakto'::regnamespace AND relkind IN ('r', 'v') AND relname !~ '^_'};
+
+my $files = PostgreSQL::Test::Utils::tempdir();
 my $node = start_node('main');
 create_all_roles($node);
 
-my $current =
-  $node->safe_psql('postgres', q{SELECT default_version FROM pg_available_extensions WHERE name = 'defakto_rbac'});
-
 sub recreate
 {
-	my ($database, $template) = @_;
-
-	$node->safe_psql('postgres', "DROP DATABASE IF EXISTS $database; CREATE DATABASE $database TEMPLATE $template");
-	return;
-}
-
-# Makes database "earlier".
-sub install
-{
-	my ($version, $data) = @_;
-
-	recreate('earlier', 'template0');
-	$node->safe_psql('earlier', "CREATE EXTENSION defakto_rbac VERSION '$version';\n$data");
-	is(empty_tables($node, 'earlier'), '', "version $version has a row in every table");
-	return;
-}
-
-# Every value that a dump would hold, as a set of "table column value".
-sub values_in
-{
 	my ($database) = @_;
-	my $rows = $node->safe_psql(
-		$database, q{
-		SELECT format('SELECT concat_ws('' '', %L, key, value) FROM (SELECT * FROM %1$s %s) r, jsonb_each(to_jsonb(r))',
-					  relation::regclass, condition)
-		FROM pg_extension, unnest(extconfig, extcondition) c (relation, condition) \gexec});
-	my %values;
 
-	$values{$_}++ for split(/\n/, $rows);
-	return \%values;
-}
-
-# Updates a copy of "earlier", and lists how it differs from a fresh install that is given its data.
-sub faults_of_update
-{
-	my ($version) = @_;
-	my $dump = "$staging/updated.dump";
-
-	recreate('updated', 'earlier');
-	$node->safe_psql('updated', "ALTER EXTENSION defakto_rbac UPDATE TO '$version'");
-	my @lost = map { s/^missing/lost value/r } grep { /^missing/ } differences(values_in('updated'), values_in('earlier'));
-
-	recreate('fresh', 'template0');
-	$node->safe_psql('fresh', "CREATE EXTENSION defakto_rbac VERSION '$version'");
-	runs_quietly($node, 'pg_dump', '--format=custom', '--file', $dump, 'updated');
-	my (undef, $errors) = run_command([ 'pg_restore', '--dbname', $node->connstr('fresh'), $dump ]);
-
-	my ($updated, $fresh) = map { state_of($node, $_, catalog => $CATALOG) } qw(updated fresh);
-	return (@lost, differences($updated, $fresh), grep({ /^doctor:/ } keys %$updated), $errors || ());
-}
-
-sub updates_cleanly
-{
-	my ($from, $to) = @_;
-	my @faults = faults_of_update($to);
-
-	ok(!@faults, "$from updates to $to") or diag(join("\n", splice(@faults, 0, 20)));
+	$node->safe_psql('template1', "DROP DATABASE IF EXISTS $database; CREATE DATABASE $database TEMPLATE template0");
 	return;
+}
+
+sub only
+{
+	my ($state, @aspects) = @_;
+	my $pattern = join('|', @aspects);
+
+	return { map { $_ => $state->{$_} } grep { /^(?:$pattern):/ } keys %$state };
+}
+
+sub objects
+{
+	return { map { $_ => 1 } split(/\n/, $node->safe_psql('postgres', $OBJECTS)) };
+}
+
+sub nothing_missing
+{
+	my ($got, $wanted, $name) = @_;
+	my @missing = grep { /^missing/ } differences($got, $wanted);
+
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	return ok(!@missing, $name) || diag(join("\n", splice(@missing, 0, 20)));
 }
 
 for my $directory (glob('test/released/*'))
 {
 	my $version = basename($directory);
+	my $data = slurp_file("$directory/data.sql");
 
-	install($version, slurp_file("$directory/data.sql"));
-	updates_cleanly($version, $current);
+	recreate('postgres');
+	$node->safe_psql('postgres', "CREATE EXTENSION defakto_rbac VERSION '$version';\n$data");
+	is(empty_tables($node, 'postgres'), '', "$version has a row in every table");
+	my ($before, $objects) = (state_of($node, 'postgres', @KEPT), objects());
+
+	my $pooled = DefaktoSession->new($node, 'regress_gateway');
+	$pooled->run(q{SET defakto.principal = 'lead@acme.example'; PREPARE touch AS
+		WITH u AS (UPDATE app.notes SET name = name RETURNING 1) SELECT count(*) FROM u});
+	is($pooled->outcome('EXECUTE touch'), 2, 'a connection is at work before the update');
+
+	$node->safe_psql('postgres', 'ALTER EXTENSION defakto_rbac UPDATE');
+	my $updated = state_of($node, 'postgres', @KEPT, @RESTORED);
+
+	nothing_missing($updated, $before, 'the update keeps every value, decision and outcome');
+	same_state(only($updated, 'decisions'), only($before, 'decisions'), 'and allows nothing more');
+	nothing_missing(objects(), $objects, 'it drops no public function, table or view');
+	same_state(only($updated, 'doctor'), {}, 'doctor finds nothing');
+
+	recreate('restored');
+	runs_quietly($node, 'pg_dump', '--format=custom', '--file', "$files/updated.dump", 'postgres');
+	runs_quietly($node, 'pg_restore', '--dbname=restored', "$files/updated.dump");
+	same_state(
+		only($updated, @RESTORED),
+		state_of($node, 'restored', @RESTORED),
+		'it equals a fresh install into which its dump is restored');
+
+	# A dump carries privileges along, so that comparison misses one that the update dropped or left behind.
+	recreate('fresh');
+	$node->safe_psql('fresh', "CREATE EXTENSION defakto_rbac;\n$data");
+	same_state(
+		only($updated, qw(privileges decisions outcomes)),
+		state_of($node, 'fresh', qw(privileges decisions outcomes)),
+		"it allows what a fresh install does after the statements that filled $version");
+
+	is($pooled->outcome('EXECUTE touch'), 2, 'the connection works on');
+	as_system($node, q{SELECT defakto.remove_realm_role('lead@acme.example', 'payments', organization => 'acme')});
+	is($pooled->outcome('EXECUTE touch'), '42501', 'and hears of a revocation');
+	$pooled->quit;
 }
 
 done_testing();
