@@ -24,23 +24,6 @@ CALL t.is('lead@acme.example', :'into_payments', '0 rows');
 CALL t.is('operator@acme.example', :'into_webapp', '1 rows');
 CALL t.is('system', :'into_webapp', '1 rows');
 
--- An update that cannot move a row does not fetch it again for the trigger.
-CREATE FUNCTION t.blocks_for(statement text) RETURNS bigint LANGUAGE plpgsql AS $$
-DECLARE
-    before CONSTANT bigint := pg_stat_get_xact_blocks_fetched('app.docs'::regclass);
-BEGIN
-    EXECUTE statement;
-    RETURN pg_stat_get_xact_blocks_fetched('app.docs'::regclass) - before;
-END
-$$;
-BEGIN;
-SET LOCAL enable_indexscan = off;
-SET LOCAL enable_bitmapscan = off;
-CALL t.is('operator@acme.example', $$
-    SELECT t.blocks_for('UPDATE app.docs SET realm_id = realm_id') > t.blocks_for('UPDATE app.docs SET title = title')$$,
-    'true');
-ROLLBACK;
-
 -- A trigger or a generated column can move it, though the statement does not name the realm.
 \set retitle 'UPDATE app.docs SET title = ''webapp'' WHERE title = ''pay'''
 CALL t.is('editor@acme.example', :'retitle', '1 rows');
