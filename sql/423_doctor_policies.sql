@@ -1,35 +1,26 @@
 -- What defakto.doctor looks for in policies.
 
-CREATE FUNCTION defakto._policy_gist(statement text) RETURNS text
-LANGUAGE sql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT regexp_replace(statement COLLATE "C", '::text(?:[[][]])?|ELSE NULL|[[:space:]()'']', '', 'g')
-$$;
-COMMENT ON FUNCTION defakto._policy_gist IS
-    'A CREATE POLICY without the casts, parentheses and spaces that the server adds or drops in printing it.';
+CREATE FUNCTION defakto._policy_matches(statement text) RETURNS boolean
+AS 'MODULE_PATHNAME', 'defakto_policy_matches' LANGUAGE c STABLE STRICT;
+COMMENT ON FUNCTION defakto._policy_matches IS
+    'Whether the policy that a CREATE POLICY names exists, and is what that statement would make.';
 
 CREATE FUNCTION defakto._examine_policies() RETURNS SETOF defakto._finding
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     WITH expected (relation, name, statement, fix) AS (
-        SELECT t.relation, e.name, defakto._policy_statement(t.relation, e.command, e.using_clause, e.check_clause),
-               t.protect_again
-        FROM defakto._protected_tables() t,
-             defakto._protection_policies(t.resource, t.organization_column, t.realm_column, t.use_triggers) e
+        SELECT t.relation, e.name, e.statement, t.protect_again
+        FROM defakto._protected_tables() t, defakto._protection_policies(t.relation, t.declaration) e
         UNION ALL
         SELECT to_regclass(relation), name, statement,
                format('DROP POLICY IF EXISTS %I ON %s; %s;', name, relation, statement)
         FROM defakto._policies),
-    actual (relation, name, permissive, roles, statement) AS (
-        SELECT format('%I.%I', schemaname, tablename)::regclass, policyname::text, permissive = 'PERMISSIVE', roles,
-               defakto._policy_statement(format('%I.%I', schemaname, tablename), lower(cmd COLLATE "C"),
-                                         qual, with_check)
-        FROM pg_policies)
+    actual (relation, name, permissive) AS (SELECT polrelid::regclass, polname::text, polpermissive FROM pg_policy)
     SELECT CASE WHEN a.name IS NULL THEN 'warning' ELSE 'error' END, e.relation::text,
            format('Policy "%s" %s.', e.name,
                   CASE WHEN a.name IS NULL THEN 'is missing, so its command reaches no row' ELSE 'was altered' END),
            e.fix
     FROM expected e LEFT JOIN actual a USING (relation, name)
-    WHERE (a.permissive AND a.roles = '{public}'
-           AND defakto._policy_gist(a.statement) = defakto._policy_gist(e.statement)) IS NOT TRUE
+    WHERE a.name IS NULL OR NOT defakto._policy_matches(e.statement)
     UNION ALL
     SELECT 'error', a.relation::text,
            format('Permissive policy "%s" lets through rows that the extension''s policies refuse.', a.name),

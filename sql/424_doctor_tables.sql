@@ -105,7 +105,7 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     UNION ALL
     SELECT 'warning', t.relation::text, 'No index serves its policies, so a list scans the whole table.', fix
     FROM defakto._protected_tables() t JOIN pg_class c ON c.oid = t.relation,
-         defakto._missing_index(t.relation, t.organization_column, t.realm_column) fix
-    WHERE fix IS NOT NULL AND t.resource IS NOT NULL AND NOT c.relispartition
+         defakto._missing_indexes(t.relation, t.declaration) fix
+    WHERE NOT c.relispartition
 $$;
 COMMENT ON FUNCTION defakto._examine_keys IS 'Keys that cross organizations, and missing indexes.';

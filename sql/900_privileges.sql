@@ -38,6 +38,9 @@ BEGIN
         WHERE schema <> 'defakto'::regnamespace OR EXISTS (
             SELECT FROM defakto._privileges
             WHERE audience = 'public' AND privilege = 'EXECUTE ON FUNCTION ' || id::regproc)
+        UNION ALL
+        SELECT format('GRANT %s TO PUBLIC', privilege) FROM new_objects, defakto._privileges
+        WHERE audience = 'public' AND privilege = 'SELECT ON ' || name
     LOOP
         EXECUTE statement;
     END LOOP;

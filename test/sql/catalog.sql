@@ -31,7 +31,8 @@ FROM pg_proc p JOIN t.members m ON (m.classid, m.objid) = (p.tableoid, p.oid) JO
 CALL t.is('superuser', $$SELECT DISTINCT relkind FROM t.relations ORDER BY 1$$, 'r,v');
 CALL t.is('superuser', $$SELECT count(*) > 100 FROM t.routines$$, 'true');
 
--- A role that was not let in has no privilege on a table, a view or one of their columns.
+-- A role that was not let in has no privilege on a table, a view or one of their columns. It may
+-- only list the protected tables, which the catalog shows it anyway.
 CALL t.is('superuser', $$SELECT has_schema_privilege('regress_favoured', 'defakto', 'USAGE, CREATE')$$, 'false');
 CALL t.is('superuser', $$
     SELECT r FROM unnest('{regress_gateway, regress_system, regress_table_owner}'::text[]) r
@@ -39,9 +40,10 @@ CALL t.is('superuser', $$
 CALL t.is('superuser', $$
     SELECT relname FROM t.relations, unnest('{regress_favoured, regress_table_owner}'::text[]) r
     WHERE has_table_privilege(r, oid, 'DELETE, TRUNCATE, TRIGGER')
-       OR has_any_column_privilege(r, oid, 'SELECT, INSERT, UPDATE, REFERENCES')$$, '');
+       OR has_any_column_privilege(r, oid, 'INSERT, UPDATE, REFERENCES')$$, '');
 CALL t.is('superuser', $$
-    SELECT relname FROM t.relations WHERE t.run('role regress_table_owner', 'TABLE ' || oid::regclass) <> '42501'$$, '');
+    SELECT relname FROM t.relations WHERE t.run('role regress_table_owner', 'TABLE ' || oid::regclass) <> '42501'$$,
+    'protected_tables');
 
 -- With USAGE on the schema it can call protect, unprotect and helpers that have only its own rights.
 CALL t.is('superuser', $$
@@ -51,7 +53,7 @@ CALL t.is('superuser', $$
 CALL t.is('superuser', $$
     SELECT proname FROM t.routines
     WHERE in_defakto AND lanname = 'c' AND has_function_privilege('regress_table_owner', oid, 'EXECUTE')
-    ORDER BY 1$$, '_action,_fold,_is_let_in,_key_type');
+    ORDER BY 1$$, '_action,_calls_in,_fold,_is_let_in,_key_type');
 CALL t.is('superuser', $$
     SELECT proname FROM t.routines, aclexplode(proacl) a
     WHERE in_defakto AND a.grantee = 'regress_favoured'::regrole$$, '');

@@ -40,6 +40,21 @@ CALL t.is('editor@acme.example', $$UPDATE app.filed SET place = place$$, '1 rows
 CALL t.is('editor@acme.example', $$UPDATE app.filed SET place = t.id('webapp')$$, '42501');
 ROLLBACK;
 
+-- No trigger sees a partitioned table's generated column change, so there every update needs .create.
+BEGIN;
+CREATE TABLE app.filed (organization_id uuid, place text, realm_id uuid GENERATED ALWAYS AS (place::uuid) STORED)
+    PARTITION BY LIST (place);
+CREATE TABLE app.filed_pay PARTITION OF app.filed FOR VALUES IN (t.id('payments'));
+CREATE TABLE app.filed_rest PARTITION OF app.filed DEFAULT;
+CREATE INDEX ON app.filed (organization_id, realm_id);
+INSERT INTO app.filed VALUES (t.org('acme'), t.id('payments'));
+GRANT SELECT, UPDATE ON app.filed TO regress_gateway;
+SELECT defakto.protect('app.filed', 'doc', realm_column => 'realm_id');
+CALL t.is('editor@acme.example', $$UPDATE app.filed SET place = place$$, '1 rows');
+CALL t.is('editor@acme.example', $$UPDATE app.filed SET place = t.id('webapp')$$, '42501');
+CALL t.is('system', 'SELECT problem FROM defakto.doctor()', '');
+ROLLBACK;
+
 -- The user's own triggers fire as ever.
 CREATE FUNCTION t.object() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN

@@ -3,7 +3,7 @@
 \i test/documents.sql
 
 SET ROLE regress_owner;
-CREATE TABLE app.docs (title text, organization_id uuid, realm_id uuid, tenant text, gone uuid);
+CREATE TABLE app.docs (title text, organization_id uuid, realm_id uuid, tenant numeric, gone uuid);
 ALTER TABLE app.docs DROP gone;
 CREATE VIEW app.titles AS SELECT title, organization_id FROM app.docs;
 RESET ROLE;
@@ -33,15 +33,20 @@ CALL t.is(:'owner', $$SELECT defakto.protect('app.docs', 'doc', 'ctid')$$, '2202
 
 -- These come with the fix.
 CALL t.is(:'owner', $$SELECT defakto.protect('app.docs', 'doc', realm_column => 'Realm')$$,
-    '22023 | table app.docs has no column "Realm" | Name the right column, or run ALTER TABLE app.docs ADD "Realm" uuid.');
+    '22023 | table app.docs has no column "Realm" | '
+    'Name the right column. A table that has only a parent takes defakto.protect_through().');
 CALL t.is(:'owner', $$SELECT defakto.protect('app.docs', 'doc', 'tenant')$$,
-    '22023 | column "tenant" of app.docs is of type text, not uuid | '
-    'Run ALTER TABLE app.docs ALTER tenant TYPE uuid USING tenant::uuid.');
+    '22023 | column "tenant" of app.docs cannot hold ids, keys or names | It is of type numeric. It must be a uuid, '
+    'an integer, text or varchar, or a domain of one, with a deterministic collation. | '
+    'Run ALTER TABLE app.docs ALTER tenant TYPE text COLLATE "default".');
+CALL t.is(:'owner', $$ALTER TABLE app.docs ALTER tenant TYPE text COLLATE "default";
+                      CREATE INDEX ON app.docs (tenant); SELECT defakto.protect('app.docs', 'doc', 'tenant')$$, '1 rows');
 SELECT defakto.define_action('page.read', 'auditor');
 CALL t.is(:'owner', $$SELECT defakto.protect('app.docs', 'page')$$,
     '22023 | action "page.create" is not defined | '
     'A protected table needs page.read, page.create, page.update and page.delete. | '
-    'As a superuser, run SELECT defakto.define_action(''page.create'', ''operator'').');
+    'As a superuser, run SELECT defakto.define_action(''page.create'', ''operator''), '
+    'defakto.define_action(''page.update'', ''operator''), defakto.define_action(''page.delete'', ''operator'').');
 CREATE POLICY "old one" ON app.docs FOR SELECT USING (true);
 CALL t.is(:'owner', $$SELECT defakto.protect('app.docs', 'doc')$$,
     '55000 | table app.docs has another permissive policy, "old one" | '
