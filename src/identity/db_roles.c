@@ -32,11 +32,13 @@ hear(Datum arg, int cache, uint32 hash)
 	db_roles_are_stale = true;
 }
 
+/* A database's owner is a member of pg_database_owner, with no row in pg_auth_members. */
 void
 db_roles_init(void)
 {
 	CacheRegisterSyscacheCallback(AUTHOID, hear, (Datum) 0);
 	CacheRegisterSyscacheCallback(AUTHMEMROLEMEM, hear, (Datum) 0);
+	CacheRegisterSyscacheCallback(DATABASEOID, hear, (Datum) 0);
 	CacheRegisterSyscacheCallback(PROCOID, hear, (Datum) 0);
 }
 

@@ -7,9 +7,10 @@ SELECT current_database() AS original, setting AS bindir FROM pg_config WHERE na
 GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA public TO regress_app;
 GRANT EXECUTE ON FUNCTION defakto.protect, defakto.unprotect, defakto.add_user, defakto.delete_organization TO regress_app;
 
--- Internal routines that are open to all may come and go.
+-- Internal routines that are open to all may come and go, and a login's UPDATE becomes one by column.
 SELECT ARRAY(SELECT fact FROM unnest(pg_temp.state('{values, privileges, decisions, outcomes}')) fact
-             WHERE fact !~ '^privileges' OR fact ~ '[|]regress_') AS released \gset
+             WHERE fact !~ '^privileges' OR fact ~ '[|]regress_'
+               AND fact !~ '[.](organizations|service_accounts)[|]regress_analyst[|]UPDATE') AS released \gset
 \! "$BIN/pg_dump" --file=results/released.sql "$ORIGINAL"
 \! "$BIN/pg_dump" --file=results/released.dump --format=custom "$ORIGINAL"
 

@@ -1,0 +1,1 @@
+ALTER TABLE defakto.db_roles ADD lapsed boolean NOT NULL DEFAULT false;
