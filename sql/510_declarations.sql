@@ -21,7 +21,7 @@
 CREATE FUNCTION defakto._ways() RETURNS text[]
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    RETURN ARRAY['direct'];
+    RETURN ARRAY['personal', 'direct'];
 END
 $$;
 COMMENT ON FUNCTION defakto._ways IS
@@ -65,7 +65,7 @@ BEGIN
         EXECUTE format('SELECT defakto._%s_read($1, $2)', way) INTO declaration USING relation, calls;
         EXIT WHEN declaration IS NOT NULL;
     END LOOP;
-    RETURN jsonb_strip_nulls(declaration);
+    RETURN defakto._shared_rows_read(defakto._authors_read(jsonb_strip_nulls(declaration), calls), calls);
 END
 $$;
 COMMENT ON FUNCTION defakto._protection IS
@@ -95,7 +95,8 @@ DECLARE
         || CASE command WHEN 'select' THEN 'read' WHEN 'insert' THEN 'create' ELSE command END;
     clause text := defakto._condition(relation, declaration, command, action, raises, alias);
 BEGIN
-    RETURN clause;
+    clause := defakto._authors_clause(relation, declaration, command, action, raises, alias, clause);
+    RETURN defakto._shared_rows_clause(declaration, command, action, alias, clause);
 END
 $$;
 COMMENT ON FUNCTION defakto._clause IS
@@ -133,10 +134,10 @@ BEGIN
     RETURN (name, purpose,
         format('CREATE TRIGGER %I %s UPDATE ON %s FOR EACH ROW '
                'WHEN (OLD.%4$I IS DISTINCT FROM NEW.%4$I AND row_security_active(%3$L::regclass)) '
-               'EXECUTE FUNCTION %5$s.%6$I(%7$L)',
+               'EXECUTE FUNCTION %5$s.%6$I(%7$s)',
                CASE WHEN partitioned THEN 'zz_' || name ELSE name END,
                CASE WHEN partitioned THEN 'BEFORE' ELSE 'AFTER' END,
-               relation, column_name, '@extschema@', function, argument));
+               relation, column_name, '@extschema@', function, quote_literal(argument)));
 END
 $$;
 COMMENT ON FUNCTION defakto._change_trigger IS
@@ -159,6 +160,10 @@ RETURNS SETOF defakto._table_trigger LANGUAGE plpgsql STABLE STRICT ROWS 2 SET s
 BEGIN
     RETURN QUERY EXECUTE format('SELECT * FROM %s($1, $2)', defakto._way_function(declaration, 'triggers'))
     USING relation, declaration;
+    IF declaration ? 'author_column' THEN
+        RETURN NEXT defakto._change_trigger(relation, 'defakto_author', 'keeps the author of a row',
+                                            declaration ->> 'author_column', 'defakto_keep_author', NULL);
+    END IF;
 END
 $$;
 COMMENT ON FUNCTION defakto._protection_triggers IS
@@ -172,7 +177,10 @@ DECLARE
 BEGIN
     EXECUTE format('SELECT %s($1, $2)', defakto._way_function(declaration, 'statement'))
     INTO call USING relation, declaration;
-    RETURN format('SELECT %s;', call);
+    RETURN concat_ws(' ', format('SELECT %s;', call),
+        CASE WHEN declaration ? 'author_column'
+             THEN format('SELECT defakto.allow_authors(%L, %L);', relation, declaration ->> 'author_column') END,
+        CASE WHEN declaration ? 'shared_rows' THEN format('SELECT defakto.allow_shared_rows(%L);', relation) END);
 END
 $$;
 COMMENT ON FUNCTION defakto._protection_statement IS

@@ -30,7 +30,8 @@ BEGIN
     EXECUTE format('SELECT %s($1, $2)', defakto._way_function(declaration, 'check'))
     INTO checked USING relation, jsonb_strip_nulls(declaration);
     PERFORM defakto._check_family(relation);
-    RETURN jsonb_strip_nulls(checked);
+    PERFORM defakto._shared_rows_check(relation, checked);
+    RETURN defakto._authors_check(relation, jsonb_strip_nulls(checked));
 END
 $$;
 COMMENT ON FUNCTION defakto._check_declaration IS
