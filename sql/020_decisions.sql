@@ -54,7 +54,8 @@ COMMENT ON FUNCTION @extschema@.defakto_permits IS
     'For USING: whether the acting principal has any of the actions on a row.';
 
 CREATE FUNCTION @extschema@.defakto_enforce(actions text[], organization uuid, realm uuid)
-RETURNS boolean AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL SAFE COST 5;
+RETURNS boolean AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL SAFE COST 5
+SUPPORT @extschema@.defakto_support;
 COMMENT ON FUNCTION @extschema@.defakto_enforce IS
     'For WITH CHECK: true if the acting principal has any of the actions on a new row, else 42501.';
 

@@ -12,7 +12,8 @@ COMMENT ON FUNCTION @extschema@.defakto_permits_key IS
     'defakto_permits for columns of any type that holds ids or keys.';
 
 CREATE FUNCTION @extschema@.defakto_enforce_key(actions text[], organization "any", realm "any")
-RETURNS boolean AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL SAFE COST 5;
+RETURNS boolean AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL SAFE COST 5
+SUPPORT @extschema@.defakto_support;
 COMMENT ON FUNCTION @extschema@.defakto_enforce_key IS
     'defakto_enforce for columns of any type that holds ids or keys.';
 

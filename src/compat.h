@@ -27,6 +27,29 @@
 /* The server's own spelling of this changed in 18. */
 #define NORETURN __attribute__((noreturn))
 
+/* From 18 on, a column is also marked as NOT NULL while that constraint is NOT VALID. */
+#if PG_VERSION_NUM >= 180000
+#define COLUMN_IS_NOT_NULL(columns, number)                                                        \
+	(TupleDescCompactAttr(columns, (number) -1)->attnullability == ATTNULLABLE_VALID)
+#else
+#define COLUMN_IS_NOT_NULL(columns, number) (TupleDescAttr(columns, (number) -1)->attnotnull)
+#endif
+
+/* The role whose policies apply to a table of a plan, or InvalidOid for the current one. */
+#if PG_VERSION_NUM >= 160000
+#define CHECK_AS_USER(plan, table) (getRTEPermissionInfo((plan)->permInfos, table)->checkAsUser)
+#else
+#define CHECK_AS_USER(plan, table) ((table)->checkAsUser)
+#endif
+
+#if PG_VERSION_NUM >= 180000
+#define EXECUTOR_RUN_PARAMETERS ScanDirection direction, uint64 count
+#define EXECUTOR_RUN_ARGUMENTS direction, count
+#else
+#define EXECUTOR_RUN_PARAMETERS ScanDirection direction, uint64 count, bool once
+#define EXECUTOR_RUN_ARGUMENTS direction, count, once
+#endif
+
 static inline bool
 same_id(const pg_uuid_t *a, const pg_uuid_t *b)
 {

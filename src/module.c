@@ -10,9 +10,11 @@
 #include "cache/clock.h"
 #include "identity/identity.h"
 #include "planner/citus.h"
+#include "planner/executor_hooks.h"
 #include "planner/plan_variants.h"
 #include "planner/policy_quals.h"
 #include "planner/row_estimates.h"
+#include "planner/with_check.h"
 
 PG_MODULE_MAGIC;
 
@@ -31,6 +33,8 @@ _PG_init(void)
 	citus_init();
 	policy_quals_init();
 	row_estimates_init();
+	with_check_init();
 	plan_variants_init();
+	executor_hooks_init();
 	MarkGUCPrefixReserved("defakto");
 }

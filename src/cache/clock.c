@@ -5,8 +5,7 @@
  * The server's statement timestamp is that of the client's message. It stands still through a
  * procedure that commits, and through a message with several statements, and either could keep an
  * expired role alive. So the start of the transaction counts too, and so does the moment at which
- * each of the client's statements is analyzed. A parallel worker knows only when it started itself,
- * which is a little later, and errs towards refusing.
+ * each of the client's statements is analyzed. A parallel worker is told its leader's moment.
  */
 #include "postgres.h"
 
@@ -20,6 +19,7 @@
 
 static post_parse_analyze_hook_type next_analyze_hook = NULL;
 static TimestampTz last_analyzed;
+static TimestampTz leaders_start = DT_NOBEGIN;
 
 static void
 note_statement(ParseState *state, Query *query, JumbleState *jumble)
@@ -38,12 +38,21 @@ clock_init(void)
 	post_parse_analyze_hook = note_statement;
 }
 
+/* For the rest of a parallel worker's life. */
+void
+clock_follow_leader(TimestampTz start)
+{
+	leaders_start = start;
+}
+
 TimestampTz
 statement_start(void)
 {
 	TimestampTz message = GetCurrentStatementStartTimestamp();
 	TimestampTz transaction = GetCurrentTransactionStartTimestamp();
 
+	if (unlikely(leaders_start != DT_NOBEGIN))
+		return leaders_start;
 	return Max(Max(message, transaction), Max(last_analyzed, MyStartTimestamp));
 }
 

@@ -11,6 +11,7 @@
 
 BEGIN_PRIVATE
 extern void clock_init(void);
+extern void clock_follow_leader(TimestampTz start);
 extern TimestampTz statement_start(void);
 END_PRIVATE
 

@@ -1,23 +1,55 @@
 /*
  * can.c
- *	  The decisions that SQL calls: defakto_can, defakto_require and defakto_realms.
+ *	  The decisions that SQL calls: defakto_can, defakto_require, defakto_realms, and who is acting.
+ *
+ * Hand-written policies are made of these. So where a statement is under row security, they answer
+ * for the acting principal from the snapshot of its execution.
  */
 #include "postgres.h"
 
 #include "catalog/pg_type.h"
+#include "utils/builtins.h"
 
 #include "checks/arguments.h"
+#include "checks/execution.h"
 #include "checks/reasons.h"
 #include "model/decision.h"
 #include "model/realms.h"
 
+static inline const Identity *
+identity_in(const AccessSnapshot *snapshot)
+{
+	return snapshot ? snapshot->identity : identity_current();
+}
+
+static inline const Action *
+action_in(const AccessSnapshot *snapshot, text *name)
+{
+	return snapshot ? snapshot_action(snapshot, name) : action_named(name);
+}
+
+static bool
+is_acting(const Identity *who, text *principal)
+{
+	Word name;
+
+	if (!who->acting || principal == NULL)
+		return false;
+	word_principal(&name, TEXT_BYTES(principal));
+	return same_word(&name, &who->principal);
+}
+
 static bool
 can(FunctionCallInfo fcinfo, Reference realm, Reference organization)
 {
-	CheckArgs args = {.asker = identity_current(), .realm = realm, .organization = organization};
+	const AccessSnapshot *snapshot = execution_snapshot_if_secured(fcinfo->flinfo);
+	CheckArgs args = {.principal = TEXT_ARG(0), .realm = realm, .organization = organization};
 
-	args.principal = TEXT_ARG(0);
-	args.action = action_named(TEXT_ARG(1));
+	/* A snapshot has nobody else's grants. */
+	if (snapshot != NULL && !is_acting(snapshot->identity, args.principal))
+		snapshot = NULL;
+	args.asker = identity_in(snapshot);
+	args.action = action_in(snapshot, TEXT_ARG(1));
 	return args_find_member(&args) && args_find_realm(&args, &args.member->organization) &&
 		   member_may(args.member, args.action, args.realm_id);
 }
@@ -37,12 +69,13 @@ defakto_can_by_id(PG_FUNCTION_ARGS)
 }
 
 static void
-require(text *action, Reference realm)
+require(FunctionCallInfo fcinfo, Reference realm)
 {
-	CheckArgs args = {.asker = identity_current(), .realm = realm};
+	const AccessSnapshot *snapshot = execution_snapshot_if_secured(fcinfo->flinfo);
+	CheckArgs args = {.asker = identity_in(snapshot), .realm = realm};
 	const Member *member = acting_member(args.asker);
 
-	args.action = action_named(action);
+	args.action = action_in(snapshot, TEXT_ARG(0));
 	if (identity_is_system(args.asker))
 		return;
 	if (member == NULL || !args_find_realm(&args, &member->organization))
@@ -55,7 +88,7 @@ PG_FUNCTION_INFO_V1(defakto_require_by_name);
 Datum
 defakto_require_by_name(PG_FUNCTION_ARGS)
 {
-	require(TEXT_ARG(0), (Reference){.name = TEXT_ARG(1)});
+	require(fcinfo, (Reference){.name = TEXT_ARG(1)});
 	PG_RETURN_VOID();
 }
 
@@ -63,7 +96,7 @@ PG_FUNCTION_INFO_V1(defakto_require_by_id);
 Datum
 defakto_require_by_id(PG_FUNCTION_ARGS)
 {
-	require(TEXT_ARG(0), (Reference){.id = UUID_ARG(1)});
+	require(fcinfo, (Reference){.id = UUID_ARG(1)});
 	PG_RETURN_VOID();
 }
 
@@ -71,8 +104,9 @@ PG_FUNCTION_INFO_V1(defakto_realms);
 Datum
 defakto_realms(PG_FUNCTION_ARGS)
 {
-	const Member *member = acting_member(identity_current());
-	const Action *action = action_named(TEXT_ARG(0));
+	const AccessSnapshot *snapshot = execution_snapshot_if_secured(fcinfo->flinfo);
+	const Member *member = acting_member(identity_in(snapshot));
+	const Action *action = action_in(snapshot, TEXT_ARG(0));
 	const RealmList *realms;
 	Datum *ids;
 
@@ -85,4 +119,27 @@ defakto_realms(PG_FUNCTION_ARGS)
 		ids[i] = PointerGetDatum(&realms->ids[i]);
 	PG_RETURN_ARRAYTYPE_P(
 		construct_array(ids, realms->count, UUIDOID, UUID_LEN, false, TYPALIGN_CHAR));
+}
+
+PG_FUNCTION_INFO_V1(defakto_principal);
+Datum
+defakto_principal(PG_FUNCTION_ARGS)
+{
+	const Identity *who = identity_in(execution_snapshot_if_secured(fcinfo->flinfo));
+
+	if (!who->acting)
+		PG_RETURN_NULL();
+	PG_RETURN_TEXT_P(cstring_to_text_with_len(who->principal.data, who->principal.len));
+}
+
+PG_FUNCTION_INFO_V1(defakto_organization);
+Datum
+defakto_organization(PG_FUNCTION_ARGS)
+{
+	const Member *member =
+		acting_member(identity_in(execution_snapshot_if_secured(fcinfo->flinfo)));
+
+	if (member == NULL)
+		PG_RETURN_NULL();
+	return id_to_datum(&member->organization);
 }

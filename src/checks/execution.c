@@ -1,101 +1,224 @@
 /*
  * execution.c
- *	  What the policies of one execution share.
+ *	  One snapshot of the grants for each execution.
  *
- * That is its Scopes (see scope.c), and the organization that it works in. A function finds its
- * execution by the memory context that the executor gave it for fn_extra.
+ * Every execution is registered here (see planner/executor_hooks.c), and pins one AccessSnapshot:
+ * at its start if its plan has our policies, and otherwise when a function first asks. A statement
+ * or cursor so obeys one identity and one state of the grants from its first row to its last.
+ *
+ * A function finds its execution by the memory context that the executor gave it for fn_extra. That
+ * is the execution's own, or one directly beneath it while a row is rechecked after a wait. Either
+ * way the call site ends no later than the execution, and may keep pointers into the snapshot. An
+ * expression that is evaluated outside any execution, as PL/pgSQL's simple ones are, finds none.
  */
 #include "postgres.h"
 
+#include "lib/ilist.h"
+#include "nodes/execnodes.h"
+#include "nodes/parsenodes.h"
 #include "utils/memutils.h"
+#include "utils/rls.h"
 
+#include "cache/cache.h"
 #include "checks/execution.h"
 
-/* An execution that is starting, which may prune partitions before it can be given its Pin. */
+typedef struct Execution
+{
+	dlist_node link;
+	const EState *state;
+	MemoryContextCallback at_end;
+	AccessSnapshot *snapshot; /* NULL until it is pinned */
+	bool examined;			  /* the next field is known */
+	bool has_row_security;
+} Execution;
+
+/* An execution that is starting. It may prune partitions before it returns its executor state. */
 typedef struct Start
 {
 	const QueryDesc *execution;
-	List *scopes;
-	Pin *pin;
+	AccessSnapshot *snapshot;
+	bool registered;
 } Start;
 
-static dlist_head pins = DLIST_STATIC_INIT(pins);
+static dlist_head executions = DLIST_STATIC_INIT(executions);
 static Start *starting = NULL;
 
 static void
-unpin(void *pin)
+end_execution(void *argument)
 {
-	dlist_delete(&((Pin *) pin)->link);
+	Execution *execution = argument;
+
+	dlist_delete(&execution->link);
+	snapshot_release(execution->snapshot);
 }
 
 static void
-pin_start(Start *start)
+register_execution(const EState *state, AccessSnapshot *snapshot)
 {
-	Pin *pin;
+	Execution *execution = MemoryContextAllocZero(state->es_query_cxt, sizeof(Execution));
 
-	if (start->pin != NULL || start->execution->estate == NULL)
+	execution->state = state;
+	execution->snapshot = snapshot;
+	execution->at_end.func = end_execution;
+	execution->at_end.arg = execution;
+	snapshot_hold(snapshot);
+	MemoryContextRegisterResetCallback(state->es_query_cxt, &execution->at_end);
+	dlist_push_head(&executions, &execution->link);
+}
+
+static inline void
+register_start(Start *start)
+{
+	if (start == NULL || start->registered || start->execution->estate == NULL)
 		return;
-	pin = MemoryContextAllocZero(start->execution->estate->es_query_cxt, sizeof(Pin));
-	pin->execution = start->execution->estate->es_query_cxt;
-	pin->scopes = start->scopes;
-	pin->at_end.func = unpin;
-	pin->at_end.arg = pin;
-	MemoryContextRegisterResetCallback(pin->execution, &pin->at_end);
-	dlist_push_head(&pins, &pin->link);
-	start->pin = pin;
+	register_execution(start->execution->estate, start->snapshot);
+	start->registered = true;
 }
 
-/* Starts an execution under Scopes that live as long as it does. It pins others on first use. */
-void
-start_pinned(ExecutorStart_hook_type start, QueryDesc *execution, int flags, List *scopes)
-{
-	Start state = {execution, scopes};
-	Start *outer = starting;
-
-	starting = &state;
-	PG_TRY();
-	{
-		start(execution, flags);
-	}
-	PG_FINALLY();
-	{
-		starting = outer;
-	}
-	PG_END_TRY();
-	pin_start(&state);
-}
-
-/* A recheck of a row has an executor state of its own, directly beneath that of its execution. */
-Pin *
-pin_of(const FmgrInfo *function)
+/* The one that was found moves to the front, so that open cursors cost the others nothing. */
+static inline Execution *
+find_execution(MemoryContext context)
 {
 	dlist_iter each;
 
-	if (starting != NULL)
-		pin_start(starting);
-
-	/* The newest comes first, so an execution is found before any that it runs within. */
-	dlist_foreach (each, &pins)
+	dlist_foreach (each, &executions)
 	{
-		Pin *pin = dlist_container(Pin, link, each.cur);
+		Execution *execution = dlist_container(Execution, link, each.cur);
 
-		if (pin->execution == function->fn_mcxt ||
-			(pin->execution == function->fn_mcxt->parent &&
-			 strcmp(function->fn_mcxt->name, pin->execution->name) == 0))
-			return pin;
+		if (execution->state->es_query_cxt == context)
+		{
+			dlist_move_head(&executions, &execution->link);
+			return execution;
+		}
 	}
 	return NULL;
 }
 
-/*
- * A statement can change the identity while it runs. An UPDATE whose old row passed in one
- * organization and whose new row passes in another would move the row, so this keeps track.
- */
-void
-pin_note_organization(Pin *pin, const pg_uuid_t *organization)
+static inline Execution *
+execution_of(const FmgrInfo *function)
 {
-	if (!pin->has_organization)
-		pin->organization = *organization;
-	pin->has_organization = true;
-	pin->changed_organization |= !same_id(&pin->organization, organization);
+	Execution *execution;
+
+	if (function == NULL)
+		return NULL;
+	register_start(starting);
+	execution = find_execution(function->fn_mcxt);
+	return execution ? execution : find_execution(MemoryContextGetParent(function->fn_mcxt));
+}
+
+static Execution *
+registered(const QueryDesc *query)
+{
+	Execution *execution;
+
+	register_start(starting);
+	execution = find_execution(query->estate->es_query_cxt);
+	if (execution == NULL)
+		elog(ERROR, "execution is not known to defakto_rbac");
+	return execution;
+}
+
+/* Like identity_current, it leaves the cache ready for names and realms to be looked up. */
+static inline AccessSnapshot *
+pin(Execution *execution)
+{
+	if (likely(execution->snapshot != NULL))
+		cache_refresh();
+	else
+	{
+		execution->snapshot = snapshot_current();
+		snapshot_hold(execution->snapshot);
+	}
+	return execution->snapshot;
+}
+
+static inline bool
+has_row_security(Execution *execution)
+{
+	List *tables = execution->state->es_range_table;
+
+	for (int i = 0; !execution->examined && i < list_length(tables); i++)
+	{
+		const RangeTblEntry *table = list_nth(tables, i);
+
+		if (table->rtekind == RTE_RELATION && !execution->has_row_security)
+			execution->has_row_security =
+				check_enable_rls(table->relid, InvalidOid, true) != RLS_NONE;
+	}
+	execution->examined = true;
+	return execution->has_row_security;
+}
+
+/* Calls start, and registers the execution. The snapshot, unless it is NULL, is pinned for it. */
+void
+execution_start(StartFunction start, QueryDesc *execution, int flags, AccessSnapshot *snapshot)
+{
+	Start state = {execution, snapshot};
+	Start *outer = starting;
+
+	snapshot_hold(snapshot);
+	starting = &state;
+	PG_TRY();
+	{
+		start(execution, flags, snapshot);
+		register_start(&state);
+	}
+	PG_FINALLY();
+	{
+		starting = outer;
+		snapshot_release(snapshot);
+	}
+	PG_END_TRY();
+}
+
+/* Registers an execution that started before this library was loaded. False for any other. */
+bool
+execution_adopt(const QueryDesc *execution)
+{
+	if (likely(find_execution(execution->estate->es_query_cxt) != NULL))
+		return false;
+	register_execution(execution->estate, NULL);
+	return true;
+}
+
+bool
+execution_has_row_security(const QueryDesc *execution)
+{
+	return has_row_security(registered(execution));
+}
+
+AccessSnapshot *
+execution_pin(const QueryDesc *execution)
+{
+	return pin(registered(execution));
+}
+
+/* What a policy decides by: its execution's snapshot, or outside any that of this moment. */
+AccessSnapshot *
+execution_snapshot(const FmgrInfo *function)
+{
+	Execution *execution = execution_of(function);
+
+	return execution ? pin(execution) : snapshot_current();
+}
+
+/* The same, but NULL outside any execution. */
+AccessSnapshot *
+execution_snapshot_if_any(const FmgrInfo *function)
+{
+	Execution *execution = execution_of(function);
+
+	return execution ? pin(execution) : NULL;
+}
+
+/*
+ * For the functions that serve queries as well as hand-written policies. In a statement that names
+ * no table with row security this is NULL, and they follow what the statement itself changes.
+ */
+AccessSnapshot *
+execution_snapshot_if_secured(const FmgrInfo *function)
+{
+	Execution *execution = execution_of(function);
+
+	return execution && has_row_security(execution) ? pin(execution) : NULL;
 }

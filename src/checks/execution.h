@@ -1,31 +1,27 @@
 /*
  * execution.h
- *	  What the policies of one execution share.
+ *	  One snapshot of the grants for each execution.
  */
 #ifndef DEFAKTO_EXECUTION_H
 #define DEFAKTO_EXECUTION_H
 
-#include "executor/executor.h"
-#include "lib/ilist.h"
+#include "executor/execdesc.h"
 
-#include "compat.h"
+#include "checks/access_snapshot.h"
 
-typedef struct Pin
-{
-	dlist_node link;
-	MemoryContext execution; /* where its call sites keep their fn_extra */
-	MemoryContextCallback at_end;
-	List *scopes;
-	bool has_organization;
-	pg_uuid_t organization; /* the first that a policy was judged in */
-	bool changed_organization;
-} Pin;
+typedef void (*StartFunction)(QueryDesc *execution, int flags, AccessSnapshot *snapshot);
 
 BEGIN_PRIVATE
-extern void start_pinned(ExecutorStart_hook_type start, QueryDesc *execution, int flags,
-						 List *scopes);
-extern Pin *pin_of(const FmgrInfo *function);
-extern void pin_note_organization(Pin *pin, const pg_uuid_t *organization);
+extern void execution_start(StartFunction start, QueryDesc *execution, int flags,
+							AccessSnapshot *snapshot);
+extern bool execution_adopt(const QueryDesc *execution);
+extern bool execution_has_row_security(const QueryDesc *execution);
+extern AccessSnapshot *execution_pin(const QueryDesc *execution);
+
+/* For a function that SQL calls. */
+extern AccessSnapshot *execution_snapshot(const FmgrInfo *function);
+extern AccessSnapshot *execution_snapshot_if_any(const FmgrInfo *function);
+extern AccessSnapshot *execution_snapshot_if_secured(const FmgrInfo *function);
 END_PRIVATE
 
 #endif

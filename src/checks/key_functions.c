@@ -7,7 +7,7 @@
 #include "utils/builtins.h"
 
 #include "cache/cache.h"
-#include "identity/identity.h"
+#include "checks/execution.h"
 #include "model/keys.h"
 #include "model/realms.h"
 
@@ -15,7 +15,8 @@ PG_FUNCTION_INFO_V1(defakto_organization_key);
 Datum
 defakto_organization_key(PG_FUNCTION_ARGS)
 {
-	const Member *member = acting_member(identity_current());
+	const AccessSnapshot *snapshot = execution_snapshot_if_secured(fcinfo->flinfo);
+	const Member *member = acting_member(snapshot ? snapshot->identity : identity_current());
 	const char *key = member ? organization_key(&member->organization) : NULL;
 
 	if (key == NULL)

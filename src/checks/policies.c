@@ -9,7 +9,6 @@
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 
-#include "cache/cache.h"
 #include "checks/execution.h"
 #include "checks/policies.h"
 #include "checks/reasons.h"
@@ -23,8 +22,7 @@
 /* What a policy's call, which is made for every row, keeps in fn_extra. */
 typedef struct PolicyCall
 {
-	Pin *pin;		   /* NULL outside a pinned execution */
-	uint64 generation; /* of the cache, when constant actions were resolved */
+	uint64 serial; /* of the snapshot that constant actions were resolved in */
 	List *actions;
 	Oid types[3]; /* of the arguments that are columns, once known */
 } PolicyCall;
@@ -33,32 +31,29 @@ static PolicyCall *
 policy_call(FmgrInfo *function)
 {
 	if (unlikely(function->fn_extra == NULL))
-	{
-		Pin *pin = pin_of(function);
-
 		function->fn_extra = MemoryContextAllocZero(function->fn_mcxt, sizeof(PolicyCall));
-		((PolicyCall *) function->fn_extra)->pin = pin;
-	}
 	return function->fn_extra;
 }
 
-/* The first argument. Follows identity_current. */
+/* The first argument. */
 static List *
-policy_actions(FunctionCallInfo fcinfo, PolicyCall *call)
+policy_actions(FunctionCallInfo fcinfo, PolicyCall *call, const AccessSnapshot *snapshot)
 {
 	FuncExpr *expression = (FuncExpr *) fcinfo->flinfo->fn_expr;
 	MemoryContext caller;
 	List *actions;
 
-	if (likely(call->generation == cache_generation))
+	if (likely(call->serial == snapshot->serial))
 		return call->actions;
-	actions = actions_named(ARRAY_ARG(0));
+	actions = snapshot_actions(snapshot, ARRAY_ARG(0));
 	if (expression == NULL || !IsA(expression, FuncExpr) || !IsA(linitial(expression->args), Const))
 		return actions;
 
 	caller = MemoryContextSwitchTo(fcinfo->flinfo->fn_mcxt);
-	call->actions = list_copy(actions);
-	call->generation = cache_generation;
+	actions = list_copy(actions);
+	list_free(call->actions);
+	call->actions = actions;
+	call->serial = snapshot->serial;
 	MemoryContextSwitchTo(caller);
 	return actions;
 }
@@ -97,14 +92,10 @@ policy_column(FunctionCallInfo fcinfo, PolicyCall *call, int number, bool any_ty
 }
 
 static bool
-acts_in(const PolicyCall *call, const Member *member, ColumnValue organization)
+acts_in(const Member *member, ColumnValue organization)
 {
-	if (member == NULL || organization.isnull ||
-		!value_is_organization(organization.type, organization.value, &member->organization))
-		return false;
-	if (call->pin != NULL)
-		pin_note_organization(call->pin, &member->organization);
-	return true;
+	return member != NULL && !organization.isnull &&
+		   value_is_organization(organization.type, organization.value, &member->organization);
 }
 
 /* The realm of a row in the member's organization. NULL also for a key that no realm has. */
@@ -136,12 +127,13 @@ deny_in_column(const Identity *who, const Action *action, ColumnValue realm)
 static inline bool
 permits(FunctionCallInfo fcinfo, bool any_type)
 {
-	const Member *member = acting_member(identity_current());
+	const AccessSnapshot *snapshot = execution_snapshot(fcinfo->flinfo);
+	const Member *member = acting_member(snapshot->identity);
 	PolicyCall *call = policy_call(fcinfo->flinfo);
-	List *actions = policy_actions(fcinfo, call);
+	List *actions = policy_actions(fcinfo, call, snapshot);
 	ColumnValue realm = policy_column(fcinfo, call, REALM_ARGUMENT, any_type);
 
-	return acts_in(call, member, policy_column(fcinfo, call, ORGANIZATION_ARGUMENT, any_type)) &&
+	return acts_in(member, policy_column(fcinfo, call, ORGANIZATION_ARGUMENT, any_type)) &&
 		   member_may_any(member, actions, column_realm(member, realm));
 }
 
@@ -149,25 +141,22 @@ permits(FunctionCallInfo fcinfo, bool any_type)
 static inline bool
 enforce(FunctionCallInfo fcinfo, bool any_type)
 {
-	const Identity *who = identity_current();
+	const AccessSnapshot *snapshot = execution_snapshot(fcinfo->flinfo);
+	const Identity *who = snapshot->identity;
 	const Member *member = acting_member(who);
 	PolicyCall *call = policy_call(fcinfo->flinfo);
-	List *actions = policy_actions(fcinfo, call);
+	List *actions = policy_actions(fcinfo, call, snapshot);
 	ColumnValue organization = policy_column(fcinfo, call, ORGANIZATION_ARGUMENT, any_type);
 	ColumnValue realm = policy_column(fcinfo, call, REALM_ARGUMENT, any_type);
 	const pg_uuid_t *id = column_realm(member, realm);
 
-	if (!acts_in(call, member, organization))
+	if (!acts_in(member, organization))
 	{
 		if (any_type &&
 			getBaseType(get_fn_expr_argtype(fcinfo->flinfo, ORGANIZATION_ARGUMENT)) != UUIDOID)
 			deny_other_key(who, first_action(actions));
 		deny_other_organization(who, first_action(actions));
 	}
-	if (call->pin != NULL && call->pin->changed_organization)
-		ereport(ERROR,
-				(errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-				 errmsg("permission denied to write in two organizations in one statement")));
 	if (!member_may_any(member, actions, id) ||
 		(!realm.isnull && (id == NULL || !realm_is_in(id, &member->organization))))
 		deny_in_column(who, first_action(actions), realm);

@@ -2,21 +2,14 @@
  * scope.c
  *	  Where the acting principal may do something, as values that an index can look up.
  *
- * The planner writes policies in terms of the functions here (see policy_quals.c). They may be
- *called for every row, so each call site remembers its Scope:
- *
- * - In an execution that was pinned at its start (see execution.c), for as long as that runs. A
- *	 statement or cursor so obeys one state of the grants from its first row to its last, also in
- *	 its parallel workers and when it rechecks a row that it has waited for.
- * - Anywhere else, only while the identity, the access data and the statement are the same, which
- *	 is checked on each call: fn_extra outlives the statement in PL/pgSQL's simple expressions.
+ * The planner writes policies in terms of the functions here (see planner/policy_quals.c). A Scope
+ * is worked out once from an AccessSnapshot, and kept with it. The functions may be called for
+ * every row, so a call site in an execution remembers its Scope. Any other remembers nothing:
+ * fn_extra outlives the statement in PL/pgSQL's simple expressions.
  */
 #include "postgres.h"
 
-#include "utils/memutils.h"
-
 #include "cache/cache.h"
-#include "cache/clock.h"
 #include "checks/execution.h"
 #include "checks/reasons.h"
 #include "checks/scope.h"
@@ -44,26 +37,12 @@ typedef struct KnownRealm
 /* Bounds what one scan remembers, whatever its rows hold. */
 #define MAX_KNOWN_REALMS 100000
 
-/* Enough for the policies of most statements. */
-#define RECENT_SCOPES 8
-
 typedef struct CallSite
 {
 	Scope *scope;
-	bool pinned;
-	uint64 identity;
-	TimestampTz statement;
 	known_hash *known_realms; /* from the second realm on */
 	KnownRealm last_realm;	  /* valid if its status is set */
 } CallSite;
-
-/* Scopes that no expiry can change, for as long as the identity's serial number stays the same. */
-static struct
-{
-	uint64 identity;
-	int count;
-	Scope *scopes[RECENT_SCOPES];
-} recent;
 
 static inline ArrayType *
 actions_of(const Scope *scope)
@@ -84,19 +63,14 @@ same_value(const void *a, const void *b)
 }
 
 static Scope *
-copy_scope(const Scope *scope, MemoryContext context)
+work_out_scope(const AccessSnapshot *snapshot, ArrayType *actions)
 {
-	return memcpy(MemoryContextAlloc(context, VARSIZE(scope)), scope, VARSIZE(scope));
-}
-
-static Scope *
-work_out_scope(const Member *member, ArrayType *actions)
-{
-	List *wanted = actions_named(actions);
+	const Member *member = acting_member(snapshot->identity);
+	List *wanted = snapshot_actions(snapshot, actions);
 	bool whole = member_may_any(member, wanted, NULL);
 	ArrayType *realms = member_realms(whole ? NULL : member, wanted);
 	Size size = offsetof(Scope, arrays) + MAXALIGN(VARSIZE(actions)) + VARSIZE(realms);
-	Scope *scope = palloc0(size);
+	Scope *scope = MemoryContextAllocZero(snapshot->context, size);
 
 	SET_VARSIZE(scope, size);
 	scope->whole = whole;
@@ -109,66 +83,40 @@ work_out_scope(const Member *member, ArrayType *actions)
 	return scope;
 }
 
-static bool
-can_expire(const Scope *scope, const Member *member)
+/* It lasts as long as the snapshot. */
+Scope *
+scope_of(AccessSnapshot *snapshot, ArrayType *actions)
 {
-	for (int i = 0; scope->realm_count > 0 && i < member->grant_count; i++)
-		if (member->grants[i].expires != DT_NOEND)
-			return true;
-	return false;
-}
-
-static void
-forget_recent(void)
-{
-	while (recent.count > 0)
-		pfree(recent.scopes[--recent.count]);
-}
-
-/* As of now, in the current memory context. */
-static Scope *
-scope_current(ArrayType *actions)
-{
-	const Identity *who = identity_current();
-	const Member *member = acting_member(who);
+	MemoryContext caller;
 	Scope *scope;
 
-	if (recent.identity != who->serial)
-		forget_recent();
-	recent.identity = who->serial;
-	for (int i = 0; i < recent.count; i++)
-		if (same_value(actions_of(recent.scopes[i]), actions))
-			return copy_scope(recent.scopes[i], CurrentMemoryContext);
+	for (int i = 0; i < list_length(snapshot->scopes); i++)
+		if (same_value(actions_of(list_nth(snapshot->scopes, i)), actions))
+			return list_nth(snapshot->scopes, i);
 
-	scope = work_out_scope(member, actions);
-	if (member != NULL && !can_expire(scope, member))
-	{
-		if (recent.count == RECENT_SCOPES)
-			forget_recent();
-		recent.scopes[recent.count] = copy_scope(scope, TopMemoryContext);
-		recent.count++;
-	}
+	scope = work_out_scope(snapshot, actions);
+	caller = MemoryContextSwitchTo(snapshot->context);
+	snapshot->scopes = lappend(snapshot->scopes, scope);
+	MemoryContextSwitchTo(caller);
 	return scope;
 }
 
-/* The list's Scope for these actions, which is added if there is none yet. */
-Scope *
-scope_among(List **scopes, ArrayType *actions)
+/* Raises 42501 for actions that are held nowhere. */
+void
+scope_deny(const AccessSnapshot *snapshot, ArrayType *actions, bool has_realms)
 {
-	for (int i = 0; i < list_length(*scopes); i++)
-		if (same_value(actions_of(list_nth(*scopes, i)), actions))
-			return list_nth(*scopes, i);
-	*scopes = lappend(*scopes, scope_current(actions));
-	return llast(*scopes);
+	deny_everywhere(snapshot->identity, first_action(snapshot_actions(snapshot, actions)),
+					has_realms);
 }
 
-static CallSite *
+static pg_noinline CallSite *
 new_call_site(FunctionCallInfo fcinfo)
 {
 	FmgrInfo *function = fcinfo->flinfo;
 	FuncExpr *call = (FuncExpr *) function->fn_expr;
+	AccessSnapshot *pinned;
 	CallSite *site;
-	Pin *pin = pin_of(function);
+	Scope *scope;
 
 	if (call == NULL || !IsA(call, FuncExpr) || !IsA(linitial(call->args), Const) ||
 		PG_ARGISNULL(0))
@@ -176,39 +124,12 @@ new_call_site(FunctionCallInfo fcinfo)
 						errmsg("the actions of a scope must be a constant"),
 						errhint("Use defakto_can() or defakto_realms() in queries of your own.")));
 
-	site = MemoryContextAllocZero(function->fn_mcxt, sizeof(CallSite));
-	site->pinned = pin != NULL;
-	if (site->pinned)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(pin->execution);
-
-		site->scope = scope_among(&pin->scopes, PG_GETARG_ARRAYTYPE_P(0));
-		MemoryContextSwitchTo(caller);
-		pin_note_organization(pin, &site->scope->organization);
-	}
-	function->fn_extra = site;
-	return site;
-}
-
-static pg_noinline CallSite *
-current_call_site(FunctionCallInfo fcinfo)
-{
-	CallSite *site = fcinfo->flinfo->fn_extra ? fcinfo->flinfo->fn_extra : new_call_site(fcinfo);
-	uint64 identity;
-	Scope *scope;
-
-	if (site->pinned)
-		return site;
-	identity = identity_current()->serial;
-	if (site->identity == identity && site->statement == statement_start())
-		return site;
-
-	/* The old Scope is not freed: an index scan may still hold pointers into it. */
-	scope = scope_current(PG_GETARG_ARRAYTYPE_P(0));
-	if (site->scope == NULL || !same_value(site->scope, scope))
-		site->scope = copy_scope(scope, fcinfo->flinfo->fn_mcxt);
-	site->identity = identity;
-	site->statement = statement_start();
+	pinned = execution_snapshot_if_any(function);
+	scope = scope_of(pinned ? pinned : snapshot_current(), PG_GETARG_ARRAYTYPE_P(0));
+	site = MemoryContextAllocZero(pinned ? function->fn_mcxt : CurrentMemoryContext, sizeof(*site));
+	site->scope = pinned ? scope : memcpy(palloc(VARSIZE(scope)), scope, VARSIZE(scope));
+	if (pinned)
+		function->fn_extra = site;
 	return site;
 }
 
@@ -217,7 +138,7 @@ call_site(FunctionCallInfo fcinfo)
 {
 	CallSite *site = fcinfo->flinfo->fn_extra;
 
-	return likely(site != NULL && site->pinned) ? site : current_call_site(fcinfo);
+	return likely(site != NULL) ? site : new_call_site(fcinfo);
 }
 
 /* defakto_scope_all(actions): the organization if they are held throughout it, else NULL. */
@@ -238,7 +159,7 @@ defakto_scope_any(PG_FUNCTION_ARGS)
 {
 	Scope *scope = call_site(fcinfo)->scope;
 
-	fcinfo->isnull = !scope->whole && scope->realm_count == 0;
+	fcinfo->isnull = !scope_reaches(scope, true);
 	PG_RETURN_UUID_P(&scope->organization);
 }
 
@@ -250,7 +171,7 @@ defakto_scope_realms(PG_FUNCTION_ARGS)
 	PG_RETURN_ARRAYTYPE_P(realms_in(call_site(fcinfo)->scope));
 }
 
-/* defakto_scope_required(actions, has_realms): true, or 42501 if they are held nowhere. */
+/* defakto_scope_required(actions, has_realms): true, or 42501. No plan calls it; 0.1.0 has it. */
 PG_FUNCTION_INFO_V1(defakto_scope_required);
 Datum
 defakto_scope_required(PG_FUNCTION_ARGS)
@@ -258,12 +179,8 @@ defakto_scope_required(PG_FUNCTION_ARGS)
 	Scope *scope = call_site(fcinfo)->scope;
 	bool has_realms = !PG_ARGISNULL(1) && PG_GETARG_BOOL(1);
 
-	if (!scope->whole && !(has_realms && scope->realm_count > 0))
-	{
-		const Identity *who = identity_current();
-
-		deny_everywhere(who, first_action(actions_named(actions_of(scope))), has_realms);
-	}
+	if (!scope_reaches(scope, has_realms))
+		scope_deny(execution_snapshot(fcinfo->flinfo), actions_of(scope), has_realms);
 	PG_RETURN_BOOL(true);
 }
 
@@ -290,8 +207,6 @@ look_up_realm(CallSite *site, const pg_uuid_t *realm, MemoryContext context)
 	bool exists = known ? known->exists : scope_has_realm(site->scope, realm);
 	bool found;
 
-	if (!site->pinned)
-		return exists;
 	if (known == NULL && site->last_realm.status)
 	{
 		if (site->known_realms == NULL)

@@ -5,10 +5,7 @@
 #ifndef DEFAKTO_SCOPE_H
 #define DEFAKTO_SCOPE_H
 
-#include "nodes/pg_list.h"
-#include "utils/array.h"
-
-#include "compat.h"
+#include "checks/access_snapshot.h"
 
 /* One varlena, so that it is copied, compared and sent to a parallel worker as a whole. */
 typedef struct Scope
@@ -25,7 +22,16 @@ extern PGDLLEXPORT Datum defakto_scope_any(PG_FUNCTION_ARGS);
 extern PGDLLEXPORT Datum defakto_scope_knows(PG_FUNCTION_ARGS);
 
 BEGIN_PRIVATE
-extern Scope *scope_among(List **scopes, ArrayType *actions);
+extern Scope *scope_of(AccessSnapshot *snapshot, ArrayType *actions);
+extern NORETURN void scope_deny(const AccessSnapshot *snapshot, ArrayType *actions,
+								bool has_realms);
 END_PRIVATE
+
+/* Whether it can hold any row of a table that has a realm column, or of one that has none. */
+static inline bool
+scope_reaches(const Scope *scope, bool has_realms)
+{
+	return scope->whole || (has_realms && scope->realm_count > 0);
+}
 
 #endif

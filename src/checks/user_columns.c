@@ -7,6 +7,7 @@
 
 #include "utils/builtins.h"
 
+#include "checks/execution.h"
 #include "checks/user_columns.h"
 #include "model/keys.h"
 
@@ -60,7 +61,7 @@ names_acting_principal(FunctionCallInfo fcinfo, const Identity *who, bool person
 static bool
 enforce_name(FunctionCallInfo fcinfo, bool personal)
 {
-	const Identity *who = identity_current();
+	const Identity *who = execution_snapshot(fcinfo->flinfo)->identity;
 	const char *message = personal ? "permission denied to write this personal row"
 								   : "permission denied to write a row of this author";
 
@@ -82,14 +83,16 @@ PG_FUNCTION_INFO_V1(defakto_is_user);
 Datum
 defakto_is_user(PG_FUNCTION_ARGS)
 {
-	PG_RETURN_BOOL(names_acting_principal(fcinfo, identity_current(), true));
+	PG_RETURN_BOOL(
+		names_acting_principal(fcinfo, execution_snapshot(fcinfo->flinfo)->identity, true));
 }
 
 PG_FUNCTION_INFO_V1(defakto_is_principal);
 Datum
 defakto_is_principal(PG_FUNCTION_ARGS)
 {
-	PG_RETURN_BOOL(names_acting_principal(fcinfo, identity_current(), false));
+	PG_RETURN_BOOL(
+		names_acting_principal(fcinfo, execution_snapshot(fcinfo->flinfo)->identity, false));
 }
 
 PG_FUNCTION_INFO_V1(defakto_enforce_user);

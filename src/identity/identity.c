@@ -184,28 +184,6 @@ acting_member(const Identity *who)
 	return who->member;
 }
 
-PG_FUNCTION_INFO_V1(defakto_principal);
-Datum
-defakto_principal(PG_FUNCTION_ARGS)
-{
-	const Identity *who = identity_current();
-
-	if (!who->acting)
-		PG_RETURN_NULL();
-	PG_RETURN_TEXT_P(cstring_to_text_with_len(who->principal.data, who->principal.len));
-}
-
-PG_FUNCTION_INFO_V1(defakto_organization);
-Datum
-defakto_organization(PG_FUNCTION_ARGS)
-{
-	const Member *member = acting_member(identity_current());
-
-	if (member == NULL)
-		PG_RETURN_NULL();
-	return id_to_datum(&member->organization);
-}
-
 PG_FUNCTION_INFO_V1(defakto_is_system);
 Datum
 defakto_is_system(PG_FUNCTION_ARGS)

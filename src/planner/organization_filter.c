@@ -57,7 +57,7 @@ filtered_equality(const Expr *condition)
 }
 
 static bool
-is_enforced(const OpExpr *equality, List *conditions, bool pinned)
+is_enforced(const OpExpr *equality, List *conditions)
 {
 	for (int i = 0; i < list_length(conditions); i++)
 	{
@@ -69,8 +69,7 @@ is_enforced(const OpExpr *equality, List *conditions, bool pinned)
 			!equal(linitial(test->args), linitial(equality->args)))
 			continue;
 		value = lsecond(test->args);
-		if (IsA(value, Const) || IsA(value, Param) || equal(test, equality) ||
-			(pinned && is_scope(value)))
+		if (IsA(value, Const) || IsA(value, Param) || is_scope(value))
 			return true;
 	}
 	return false;
@@ -78,7 +77,7 @@ is_enforced(const OpExpr *equality, List *conditions, bool pinned)
 
 /* Changes the list in place, since the table's indexes share it. */
 void
-organization_filters_prune(RelOptInfo *rel, bool pinned)
+organization_filters_prune(RelOptInfo *rel)
 {
 	ListCell *each;
 
@@ -86,7 +85,7 @@ organization_filters_prune(RelOptInfo *rel, bool pinned)
 	{
 		const OpExpr *equality = filtered_equality(lfirst_node(RestrictInfo, each)->clause);
 
-		if (equality != NULL && is_enforced(equality, rel->baserestrictinfo, pinned))
+		if (equality != NULL && is_enforced(equality, rel->baserestrictinfo))
 			rel->baserestrictinfo = foreach_delete_current(rel->baserestrictinfo, each);
 	}
 }

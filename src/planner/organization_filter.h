@@ -11,7 +11,7 @@
 
 BEGIN_PRIVATE
 extern Expr *organization_filter_for(Expr *equality);
-extern void organization_filters_prune(RelOptInfo *rel, bool pinned);
+extern void organization_filters_prune(RelOptInfo *rel);
 END_PRIVATE
 
 #endif

@@ -123,7 +123,7 @@ class_of(const Scope *scope, const Const *organizations)
 	const LargeOrganization *large = (const LargeOrganization *) VARDATA(list);
 	int size = 0;
 
-	if (!scope->whole && scope->realm_count == 0)
+	if (!scope_reaches(scope, true))
 		return CLASS_NOTHING;
 	for (size_t i = 0; i < (VARSIZE(list) - VARHDRSZ) / sizeof(*large); i++)
 		if (same_id(&large[i].id, &scope->organization))
@@ -141,15 +141,14 @@ plan_class_make(Const *actions, const Scope *scope, const RangeTblEntry *table, 
 					  makeInteger(class_of(scope, organizations)));
 }
 
-/* Judged by the Scopes in *scopes, to which any that are missing are added. */
 bool
-plan_classes_match(List *assumptions, List **scopes)
+plan_classes_match(List *assumptions, AccessSnapshot *snapshot)
 {
 	for (int i = 0; i < list_length(assumptions); i++)
 	{
 		PlanClass *assumption = list_nth(assumptions, i);
 		Const *actions = list_nth(assumption, ASSUMED_ACTIONS);
-		const Scope *scope = scope_among(scopes, DatumGetArrayTypeP(actions->constvalue));
+		const Scope *scope = scope_of(snapshot, DatumGetArrayTypeP(actions->constvalue));
 
 		if (class_of(scope, list_nth(assumption, ASSUMED_LARGE_ORGANIZATIONS)) !=
 			intVal(list_nth(assumption, ASSUMED_CLASS)))

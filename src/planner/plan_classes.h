@@ -15,7 +15,7 @@ typedef List PlanClass;
 BEGIN_PRIVATE
 extern PlanClass *plan_class_make(Const *actions, const Scope *scope, const RangeTblEntry *table,
 								  AttrNumber column);
-extern bool plan_classes_match(List *assumptions, List **scopes);
+extern bool plan_classes_match(List *assumptions, AccessSnapshot *snapshot);
 END_PRIVATE
 
 #endif

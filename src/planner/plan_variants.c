@@ -8,37 +8,27 @@
  * cache cannot tell them apart, since the statement has no parameter that differs. So:
  *
  * 1. A query is planned for the class of whoever is acting (see plan_classes.c). The plan takes
- *along what was assumed, and a copy of the query.
- * 2. When an execution starts, it works out the Scopes of whoever is acting then, and runs the
- *	  variant whose assumptions hold. If there is none, one is planned and kept with the others.
- * 3. Those Scopes are pinned for the execution, so the assumptions hold until it ends. Its parallel
- *	  workers are sent the same ones: by the time that they start, the grants may have changed.
+ *	  along, as cargo, a bundle of what was assumed and a copy of the query.
+ * 2. An execution runs the variant whose assumptions hold in its snapshot, and so hold until it
+ *	  ends. If there is none, one is planned and kept with the others.
  *
  * Variants live in the memory of the plan that the server cached, and go when it is invalidated.
  * Safety does not rest on any of this: the wrong variant would show fewer rows, never more.
- *
- * A PlannedStmt has no field for extensions, so the bundle of query and variants rides in an extra,
- * unreferenced entry at the end of the range table. The executor gets a plan without it. Scopes
- * reach the workers in the same way.
  */
 #include "postgres.h"
 
-#include "access/parallel.h"
-#include "catalog/pg_type.h"
 #include "executor/executor.h"
-#include "nodes/makefuncs.h"
 #include "optimizer/planner.h"
 #include "rewrite/rewriteHandler.h"
 #include "utils/guc.h"
 #include "utils/memutils.h"
 #include "utils/plancache.h"
 
-#include "checks/execution.h"
+#include "planner/plan_cargo.h"
 #include "planner/plan_classes.h"
 #include "planner/plan_variants.h"
 
 #define BUNDLE_NAME "defakto_rbac variants"
-#define SCOPES_NAME "defakto_rbac scopes"
 
 /* Beyond these, a variant is planned for one execution. */
 #define MAX_VARIANTS 16
@@ -59,13 +49,12 @@ enum VariantField
 
 typedef struct Planning
 {
-	List *scopes;
+	AccessSnapshot *snapshot; /* NULL to plan for whoever is acting now */
 	List *assumptions;
-	MemoryContext context; /* of both lists */
+	MemoryContext context; /* of that list */
 } Planning;
 
 static planner_hook_type next_planner_hook = NULL;
-static ExecutorStart_hook_type next_start_hook = NULL;
 
 static bool plan_variants = true;
 static Planning *planning = NULL; /* of the query being planned, if it can have variants */
@@ -86,19 +75,13 @@ variant_assume(Const *actions, const RangeTblEntry *table, AttrNumber column)
 		replan_first_query = !planner_hook_has_run;
 		return NULL;
 	}
+	scope = scope_of(planning->snapshot ? planning->snapshot : snapshot_current(),
+					 DatumGetArrayTypeP(actions->constvalue));
 	caller = MemoryContextSwitchTo(planning->context);
-	scope = scope_among(&planning->scopes, DatumGetArrayTypeP(actions->constvalue));
 	planning->assumptions =
 		list_append_unique(planning->assumptions, plan_class_make(actions, scope, table, column));
 	MemoryContextSwitchTo(caller);
 	return scope;
-}
-
-/* Whether the plan being made will run under pinned Scopes. */
-bool
-variant_is_pinned(void)
-{
-	return planning != NULL;
 }
 
 static PlannedStmt *
@@ -119,30 +102,6 @@ plan_under(Planning *state, Query *query, const char *source, int options, Param
 	}
 	PG_END_TRY();
 	return plan;
-}
-
-/* A copy of the range table, with an entry at its end that carries a list of nodes. */
-static List *
-with_cargo(List *range_table, const char *name, List *cargo)
-{
-	RangeTblEntry *carrier = makeNode(RangeTblEntry);
-
-	carrier->rtekind = RTE_RESULT;
-	carrier->eref = makeAlias(name, NIL);
-	carrier->securityQuals = cargo;
-	return lappend(list_copy(range_table), carrier);
-}
-
-static List *
-cargo_of(const PlannedStmt *plan, const char *name)
-{
-	RangeTblEntry *last = plan->rtable ? llast(plan->rtable) : NULL;
-
-	/* The planner strips securityQuals from every entry of its own. */
-	if (last == NULL || last->rtekind != RTE_RESULT || last->securityQuals == NIL ||
-		strcmp(last->eref->aliasname, name) != 0)
-		return NIL;
-	return last->securityQuals;
 }
 
 static PlannedStmt *
@@ -189,15 +148,15 @@ can_keep(const PlannedStmt *plan, const PlannedStmt *outer, List *bundle)
 		   list_difference_oid(plan->relationOids, outer->relationOids) == NIL;
 }
 
-/* Plans for the Scopes in *scopes. The result lives with the bundle, or else in "lasting". */
+/* The result lives with the bundle, or else in the current memory context. */
 static PlannedStmt *
-add_variant(const QueryDesc *execution, List *bundle, bool backward, List **scopes,
-			MemoryContext lasting)
+add_variant(const QueryDesc *execution, List *bundle, bool backward, AccessSnapshot *snapshot)
 {
 	int options = intVal(list_nth(bundle, BUNDLE_CURSOR_OPTIONS));
-	Planning state = {.scopes = *scopes, .context = CurrentMemoryContext};
+	MemoryContext caller = CurrentMemoryContext;
 	MemoryContext scratch = AllocSetContextCreate(CurrentMemoryContext, "defakto_rbac planning",
 												  ALLOCSET_DEFAULT_SIZES);
+	Planning state = {.snapshot = snapshot, .context = scratch};
 	Query *query;
 	PlannedStmt *plan;
 	bool keep;
@@ -212,20 +171,19 @@ add_variant(const QueryDesc *execution, List *bundle, bool backward, List **scop
 	plan = plan_under(&state, query, execution->sourceText, options, NULL);
 	keep = can_keep(plan, execution->plannedstmt, bundle);
 
-	MemoryContextSwitchTo(keep ? GetMemoryChunkContext(bundle) : lasting);
+	MemoryContextSwitchTo(keep ? GetMemoryChunkContext(bundle) : caller);
 	plan = copyObject(plan);
 	if (keep)
 		lfirst(list_nth_cell(bundle, BUNDLE_VARIANTS)) = lappend(
 			list_nth(bundle, BUNDLE_VARIANTS), list_make2(copyObject(state.assumptions), plan));
 
-	MemoryContextSwitchTo(state.context);
+	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(scratch);
-	*scopes = state.scopes;
 	return plan;
 }
 
 static PlannedStmt *
-find_variant(const PlannedStmt *outer, List *bundle, bool backward, List **scopes)
+find_variant(const PlannedStmt *outer, List *bundle, bool backward, AccessSnapshot *snapshot)
 {
 	List *variants = list_nth(bundle, BUNDLE_VARIANTS);
 
@@ -234,7 +192,7 @@ find_variant(const PlannedStmt *outer, List *bundle, bool backward, List **scope
 		List *variant = list_nth(variants, i);
 		ListCell *plan = list_nth_cell(variant, VARIANT_PLAN);
 
-		if (!plan_classes_match(list_nth(variant, VARIANT_ASSUMPTIONS), scopes))
+		if (!plan_classes_match(list_nth(variant, VARIANT_ASSUMPTIONS), snapshot))
 			continue;
 		if (lfirst(plan) == NULL)
 			lfirst(plan) = without_bundle(outer, bundle);
@@ -244,77 +202,29 @@ find_variant(const PlannedStmt *outer, List *bundle, bool backward, List **scope
 	return NULL;
 }
 
-static void
-start_next(QueryDesc *execution, int flags)
-{
-	(next_start_hook ? next_start_hook : standard_ExecutorStart)(execution, flags);
-}
-
-/* Workers get the executor state's range table, of which nothing here reads the extra entry. */
-static void
-send_to_workers(EState *execution, List *scopes)
-{
-	MemoryContext caller = MemoryContextSwitchTo(execution->es_query_cxt);
-	List *cargo = NIL;
-
-	for (int i = 0; i < list_length(scopes); i++)
-		cargo = lappend(cargo, makeConst(BYTEAOID, -1, InvalidOid, -1,
-										 PointerGetDatum(list_nth(scopes, i)), false, false));
-	execution->es_range_table = with_cargo(execution->es_range_table, SCOPES_NAME, cargo);
-	MemoryContextSwitchTo(caller);
-}
-
-static List *
-scopes_from_leader(const PlannedStmt *plan)
-{
-	List *cargo = cargo_of(plan, SCOPES_NAME);
-	List *scopes = NIL;
-
-	for (int i = 0; i < list_length(cargo); i++)
-		scopes = lappend(scopes, DatumGetPointer(list_nth_node(Const, cargo, i)->constvalue));
-	return scopes;
-}
-
-static void
-start_variant(QueryDesc *execution, int flags, List *bundle)
-{
-	MemoryContext pinned =
-		AllocSetContextCreate(CurrentMemoryContext, "defakto_rbac scopes", ALLOCSET_SMALL_SIZES);
-	MemoryContext caller = MemoryContextSwitchTo(pinned);
-	List *scopes = NIL;
-	bool backward = (flags & EXEC_FLAG_BACKWARD) != 0;
-	PlannedStmt *plan = find_variant(execution->plannedstmt, bundle, backward, &scopes);
-
-	if (plan == NULL)
-		plan = add_variant(execution, bundle, backward, &scopes, caller);
-	MemoryContextSwitchTo(caller);
-
-	execution->plannedstmt = plan;
-	start_pinned(start_next, execution, flags, scopes);
-	MemoryContextSetParent(pinned, execution->estate->es_query_cxt);
-	if (plan->parallelModeNeeded)
-		send_to_workers(execution->estate, scopes);
-}
-
-static void
-start_execution(QueryDesc *execution, int flags)
+/* The plan to run in place of the execution's, for whom the snapshot describes. */
+PlannedStmt *
+variant_choose(const QueryDesc *execution, int flags, AccessSnapshot *snapshot)
 {
 	List *bundle = cargo_of(execution->plannedstmt, BUNDLE_NAME);
+	bool backward = (flags & EXEC_FLAG_BACKWARD) != 0;
+	PlannedStmt *plan;
 
 	if (unlikely(replan_first_query))
 	{
 		replan_first_query = false;
 		ResetPlanCache();
 	}
+	if (bundle == NIL)
+		return execution->plannedstmt;
+	plan = find_variant(execution->plannedstmt, bundle, backward, snapshot);
+	return plan ? plan : add_variant(execution, bundle, backward, snapshot);
+}
 
-	if (bundle != NIL)
-		start_variant(execution, flags, bundle);
-	else if (IsParallelWorker())
-		start_pinned(start_next, execution, flags, scopes_from_leader(execution->plannedstmt));
-	else if (execution->operation != CMD_SELECT || execution->plannedstmt->hasModifyingCTE)
-		start_pinned(start_next, execution, flags, NIL); /* to keep a write in one organization */
-	else
-		start_next(execution, flags);
+bool
+variant_is_needed(const PlannedStmt *plan)
+{
+	return cargo_of(plan, BUNDLE_NAME) != NIL;
 }
 
 void
@@ -326,6 +236,4 @@ plan_variants_init(void)
 							 PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
 	next_planner_hook = planner_hook;
 	planner_hook = plan_with_bundle;
-	next_start_hook = ExecutorStart_hook;
-	ExecutorStart_hook = start_execution;
 }

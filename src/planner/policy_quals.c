@@ -14,8 +14,8 @@
  *
  * The first two are the WHERE clause that one would write by hand for a member who holds the action
  * throughout the organization, or in some realms. They are used only where plan_variants.c can pick
- *the right plan for each execution. All three decide at execution time, and none passes a row that
- *the call would refuse, whoever runs it.
+ * the right plan for each execution. All three decide at execution time, and none passes a row that
+ * the call would refuse, whoever runs it.
  *
  * defakto_can also refuses a realm that is not the organization's. Unless a foreign key rules that
  * out, a hand-written policy gets the further condition scope_knows(realm).
@@ -24,7 +24,6 @@
 
 #include "access/htup_details.h"
 #include "access/table.h"
-#include "catalog/pg_attribute.h"
 #include "catalog/pg_class.h"
 #include "catalog/pg_constraint.h"
 #include "catalog/pg_proc.h"
@@ -32,6 +31,8 @@
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "nodes/supportnodes.h"
+#include "optimizer/clauses.h"
+#include "optimizer/optimizer.h"
 #include "optimizer/plancat.h"
 #include "parser/parsetree.h"
 #include "utils/builtins.h"
@@ -43,6 +44,7 @@
 
 #include "cache/scan.h"
 #include "checks/funcexpr.h"
+#include "planner/executor_hooks.h"
 #include "planner/on_conflict.h"
 #include "planner/organization_filter.h"
 #include "planner/plan_variants.h"
@@ -57,7 +59,7 @@ typedef struct Check
 	Oid schema; /* the extension's */
 	Const *actions;
 	Var *organization;
-	Var *realm;		   /* NULL if the table has none */
+	Node *realm;	   /* NULL if the table has none */
 	bool hand_written; /* it is defakto_can */
 	bool test_realm;   /* a row may name a realm that the call would refuse as unknown */
 } Check;
@@ -79,6 +81,18 @@ is_column(const Node *node, const RelOptInfo *rel)
 		   var->varattno > 0;
 }
 
+/* A virtual generated column has been replaced by its expression. */
+static bool
+is_of_row(Node *node, const RelOptInfo *rel)
+{
+	List *columns = pull_vars_of_level(node, 0);
+
+	for (int i = 0; i < list_length(columns); i++)
+		if (!is_column(list_nth(columns, i), rel))
+			return false;
+	return columns != NIL && !contain_mutable_functions(node) && !contain_subplans(node);
+}
+
 /* An inheritance parent's constraints need not bind its children, but a partitioned table's do. */
 static bool
 constraints_bind(const RangeTblEntry *table)
@@ -89,11 +103,10 @@ constraints_bind(const RangeTblEntry *table)
 static bool
 is_never_null(const RangeTblEntry *table, const Var *column)
 {
-	HeapTuple row = SearchSysCacheAttNum(table->relid, column->varattno);
-	bool not_null = HeapTupleIsValid(row) && ((Form_pg_attribute) GETSTRUCT(row))->attnotnull;
+	Relation relation = table_open(table->relid, NoLock);
+	bool not_null = COLUMN_IS_NOT_NULL(RelationGetDescr(relation), column->varattno);
 
-	if (HeapTupleIsValid(row))
-		ReleaseSysCache(row);
+	table_close(relation, NoLock);
 	return not_null && constraints_bind(table);
 }
 
@@ -136,7 +149,8 @@ references_realms(const RangeTblEntry *table, const Check *check)
 	{
 		ForeignKeyCacheInfo *key = list_nth(keys, i);
 
-		if (key->confrelid == realms && key->nkeys == 2 && key_joins(key, check->realm, "id") &&
+		if (key->confrelid == realms && key->nkeys == 2 && IsA(check->realm, Var) &&
+			key_joins(key, (Var *) check->realm, "id") &&
 			key_joins(key, check->organization, "organization_id") &&
 			is_always_checked(key->conoid))
 			return constraints_bind(table);
@@ -161,13 +175,13 @@ match_check(Node *node, const RangeTblEntry *table, const RelOptInfo *rel, Check
 	organization = list_nth(call->args, check->hand_written ? 3 : 1);
 	realm = lthird(call->args);
 	if (!is_value(actions) || !is_column(organization, rel) ||
-		!(is_column(realm, rel) || (IsA(realm, Const) && !is_value(realm))))
+		!(is_of_row(realm, rel) || (IsA(realm, Const) && !is_value(realm))))
 		return false;
 
 	check->schema = get_func_namespace(call->funcid);
 	check->actions = (Const *) actions;
 	check->organization = (Var *) organization;
-	check->realm = IsA(realm, Var) ? (Var *) realm : NULL;
+	check->realm = IsA(realm, Const) ? NULL : realm;
 	check->test_realm =
 		check->hand_written && check->realm != NULL && !references_realms(table, check);
 	if (check->hand_written)
@@ -219,7 +233,6 @@ organization_is(const Check *check, const char *function)
 	return clause;
 }
 
-/* The executor hashes the array once, so "hashed" is only for an execution that is pinned. */
 static Expr *
 realm_is_granted(const Check *check, bool hashed)
 {
@@ -254,42 +267,20 @@ conditions(const Check *check, const Scope *scope)
 							 make_orclause(list_make2(organization_is(check, "defakto_scope_all"),
 													  realm_is_granted(check, false))));
 	if (check->test_realm)
-		clauses = lappend(clauses,
-						  scope_call(check, "defakto_scope_knows", BOOLOID, (Node *) check->realm));
+		clauses = lappend(clauses, scope_call(check, "defakto_scope_knows", BOOLOID, check->realm));
 	return clauses;
-}
-
-/*
- * An UPDATE or DELETE by someone who holds its action nowhere is an error, and not a quiet success.
- * Without columns, the condition is evaluated once, whether or not any row matches. Returns
- * whether it was needed.
- */
-static bool
-require_action_somewhere(Query *query, const Check *check, const Scope *scope)
-{
-	Node *has_realms = makeBoolConst(check->realm != NULL, false);
-
-	if (scope != NULL && (scope->whole || (check->realm != NULL && scope->realm_count > 0)))
-		return false;
-	query->jointree->quals =
-		(Node *) lappend((List *) query->jointree->quals,
-						 scope_call(check, "defakto_scope_required", BOOLOID, has_realms));
-	return true;
 }
 
 static void
 rewrite_policies(PlannerInfo *root, Oid relid, bool inherited, RelOptInfo *rel)
 {
-	Query *query = root->parse;
 	RangeTblEntry *table = planner_rt_fetch(rel->relid, root);
 	ListCell *level;
 
-	/* The policies of the command itself come first, before those for SELECT. */
-	bool is_command = (int) rel->relid == query->resultRelation &&
-					  (query->commandType == CMD_UPDATE || query->commandType == CMD_DELETE);
-
 	if (next_relation_hook != NULL)
 		next_relation_hook(root, relid, inherited, rel);
+
+	mark_plan_if_ours(root, table->securityQuals);
 
 	/* By now each level is a list of simplified conjuncts. */
 	foreach (level, table->securityQuals)
@@ -311,13 +302,6 @@ rewrite_policies(PlannerInfo *root, Oid relid, bool inherited, RelOptInfo *rel)
 				continue;
 			}
 			scope = variant_assume(check.actions, table, check.organization->varattno);
-
-			/* Pruning by organization could leave no partition to raise the error in. */
-			if (is_command && !check.hand_written &&
-				require_action_somewhere(query, &check, scope) &&
-				table->relkind == RELKIND_PARTITIONED_TABLE)
-				return;
-			is_command = false;
 			clauses = conditions(&check, scope);
 			rewritten = lappend(list_concat(rewritten, clauses),
 								organization_filter_for(linitial(clauses)));

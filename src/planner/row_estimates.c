@@ -11,12 +11,12 @@
 #include "postgres.h"
 
 #include "optimizer/optimizer.h"
+#include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
 
 #include "checks/funcexpr.h"
 #include "checks/scope.h"
 #include "planner/organization_filter.h"
-#include "planner/plan_variants.h"
 #include "planner/row_estimates.h"
 
 static set_rel_pathlist_hook_type next_paths_hook = NULL;
@@ -63,23 +63,26 @@ estimate_again(PlannerInfo *root, RelOptInfo *rel)
 	}
 }
 
-/* The paths of a partitioned table add up those of its partitions, which were corrected before. */
+/* Partitions, heirs and the branches of a UNION ALL are corrected before their parent. */
 static void
-estimate_from_paths(RelOptInfo *rel)
+estimate_from_children(PlannerInfo *root, RelOptInfo *rel)
 {
-	for (int i = 0; i < list_length(rel->pathlist); i++)
-	{
-		const Path *path = list_nth(rel->pathlist, i);
+	double rows = 0;
 
-		if (path->param_info == NULL)
-			rel->rows = path->rows;
+	for (int i = 0; i < list_length(root->append_rel_list); i++)
+	{
+		const AppendRelInfo *link = list_nth(root->append_rel_list, i);
+
+		if (link->parent_relid == rel->relid)
+			rows += find_base_rel(root, (int) link->child_relid)->rows;
 	}
+	rel->rows = clamp_row_est(rows);
 }
 
 static bool
-has_redundant_condition(const PlannerInfo *root, const RelOptInfo *rel)
+has_redundant_condition(const RelOptInfo *rel)
 {
-	for (int i = 0; root->qual_security_level > 0 && i < list_length(rel->baserestrictinfo); i++)
+	for (int i = 0; i < list_length(rel->baserestrictinfo); i++)
 		if (is_redundant(list_nth(rel->baserestrictinfo, i)))
 			return true;
 	return false;
@@ -90,16 +93,14 @@ correct_estimate(PlannerInfo *root, RelOptInfo *rel, Index index, RangeTblEntry 
 {
 	int conditions = list_length(rel->baserestrictinfo);
 
-	if (root->qual_security_level > 0 || IS_OTHER_REL(rel))
-		organization_filters_prune(rel, variant_is_pinned());
-
 	/* A table that is known to give no rows has an estimate of zero. */
-	if (table->rtekind == RTE_RELATION && table->tablesample == NULL && rel->rows > 0 &&
-		(list_length(rel->baserestrictinfo) < conditions || has_redundant_condition(root, rel)))
+	if (root->qual_security_level > 0 && rel->rows > 0)
 	{
+		organization_filters_prune(rel);
 		if (table->inh)
-			estimate_from_paths(rel);
-		else
+			estimate_from_children(root, rel);
+		else if (table->rtekind == RTE_RELATION && table->tablesample == NULL &&
+				 (list_length(rel->baserestrictinfo) < conditions || has_redundant_condition(rel)))
 			estimate_again(root, rel);
 	}
 	if (next_paths_hook != NULL)

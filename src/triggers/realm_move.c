@@ -11,10 +11,13 @@
 
 #include "access/htup_details.h"
 #include "commands/trigger.h"
+#include "executor/executor.h"
 #include "nodes/makefuncs.h"
+#include "rewrite/rewriteHandler.h"
 #include "utils/builtins.h"
 #include "utils/rel.h"
 
+#include "checks/execution.h"
 #include "checks/policies.h"
 #include "model/decision.h"
 #include "model/keys.h"
@@ -55,13 +58,33 @@ realm_column(const Trigger *trigger)
 	return before;
 }
 
+/* A virtual generated column is NULL in the row that a trigger gets, so it is computed here. */
+static Datum
+new_value(const TriggerData *event, const Var *column, bool *isnull)
+{
+	TupleDesc columns = RelationGetDescr(event->tg_relation);
+	char generated = TupleDescAttr(columns, column->varattno - 1)->attgenerated;
+	EState *state;
+	Node *expression;
+
+	if (generated == '\0' || generated == ATTRIBUTE_GENERATED_STORED)
+		return heap_getattr(event->tg_newtuple, column->varattno, columns, isnull);
+
+	/* The state is beneath the memory of this call, and goes with it. */
+	state = CreateExecutorState();
+	expression = build_column_default(event->tg_relation, column->varattno);
+	GetPerTupleExprContext(state)->ecxt_scantuple = event->tg_newslot;
+	return ExecEvalExpr(ExecPrepareExpr((Expr *) expression, state), GetPerTupleExprContext(state),
+						isnull);
+}
+
 /* An UPDATE trigger, WHEN (OLD.realm IS DISTINCT FROM NEW.realm). Its argument is the action. */
 PG_FUNCTION_INFO_V1(defakto_check_move);
 Datum
 defakto_check_move(PG_FUNCTION_ARGS)
 {
 	TriggerData *event = (TriggerData *) fcinfo->context;
-	const Identity *who;
+	const AccessSnapshot *snapshot;
 	const Action *action;
 	const Member *member;
 	const Var *column;
@@ -75,12 +98,11 @@ defakto_check_move(PG_FUNCTION_ARGS)
 	if (column == NULL || !OidIsValid(realm.type))
 		report_misuse();
 
-	realm.value = heap_getattr(event->tg_newtuple, column->varattno,
-							   RelationGetDescr(event->tg_relation), &realm.isnull);
-	who = identity_current();
-	member = acting_member(who);
-	action = action_named(cstring_to_text(event->tg_trigger->tgargs[0]));
+	realm.value = new_value(event, column, &realm.isnull);
+	snapshot = execution_snapshot(fcinfo->flinfo);
+	member = acting_member(snapshot->identity);
+	action = snapshot_action(snapshot, cstring_to_text(event->tg_trigger->tgargs[0]));
 	if (!member_may(member, action, column_realm(member, realm)))
-		deny_in_column(who, action, realm);
+		deny_in_column(snapshot->identity, action, realm);
 	return PointerGetDatum(event->tg_newtuple);
 }

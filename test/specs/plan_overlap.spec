@@ -22,7 +22,14 @@ setup
 		SELECT organization_id, id AS realm_id, name, 0 AS edits FROM defakto.realms;
 		CREATE INDEX ON docs (organization_id, realm_id);
 		PERFORM defakto.protect('docs', 'doc', realm_column => 'realm_id');
-		GRANT ALL ON docs TO regress_gateway;
+
+		CREATE TABLE parts (LIKE docs) PARTITION BY HASH (organization_id);
+		CREATE TABLE part_0 PARTITION OF parts FOR VALUES WITH (MODULUS 2, REMAINDER 0) WITH (parallel_workers = 2);
+		CREATE TABLE part_1 PARTITION OF parts FOR VALUES WITH (MODULUS 2, REMAINDER 1) WITH (parallel_workers = 2);
+		INSERT INTO parts TABLE docs;
+		CREATE INDEX ON parts (organization_id, realm_id);
+		PERFORM defakto.protect('parts', 'doc', realm_column => 'realm_id');
+		GRANT ALL ON docs, parts TO regress_gateway;
 	END
 	$$;
 	CREATE FUNCTION wait_for_admin() RETURNS integer LANGUAGE plpgsql STABLE PARALLEL SAFE
@@ -31,7 +38,7 @@ setup
 
 teardown
 {
-	DROP TABLE docs;
+	DROP TABLE docs, parts;
 	DROP FUNCTION wait_for_admin;
 	DROP OWNED BY regress_gateway;
 	DROP ROLE regress_gateway;
@@ -41,6 +48,7 @@ teardown
 session member
 setup
 {
+	RESET defakto.plan_variants;
 	SET ROLE regress_gateway;
 	SET defakto.principal = 'local@acme.example';
 	SET parallel_setup_cost = 0;
@@ -53,12 +61,21 @@ setup
 }
 step edit { UPDATE docs SET edits = edits + 1 RETURNING name, edits = 2 AS both_edits; }
 step list { SELECT name FROM docs WHERE edits >= (SELECT wait_for_admin()); }
+step for_anybody { SET defakto.plan_variants = off; }
+step as_newcomer { SET defakto.principal = 'new@acme.example'; }
+step list_parts  { SELECT name FROM parts WHERE edits >= (SELECT wait_for_admin()); }
 
 session admin
 setup { BEGIN; }
 step hold_rows    { UPDATE docs SET edits = edits + 1; }
 step hold_workers { DO 'BEGIN PERFORM pg_advisory_xact_lock(1); END'; }
 step promote      { DO $$ BEGIN PERFORM defakto.set_role('local@acme.example', 'auditor', 'acme'); END $$; COMMIT; }
+step admit        { DO $$ BEGIN PERFORM defakto.add_user('new@acme.example', 'auditor', 'acme'); END $$; COMMIT; }
 
 permutation hold_rows edit promote
 permutation hold_workers list promote
+permutation for_anybody hold_rows edit promote
+permutation for_anybody hold_workers list promote
+
+# The workers prune every partition, as their leader did.
+permutation for_anybody as_newcomer hold_workers list_parts admit

@@ -32,6 +32,12 @@ CALL t.same(t.estimated_well('local@acme.example', 't.docs'), '300');
 CALL t.same(t.estimated_well('owner@globex.example', 't.docs'), '300');
 CALL t.same(t.estimated_well('local@globex.example', 't.docs'), '300');
 
+-- So is that of a UNION ALL, which a join is planned by.
+CREATE VIEW t.twice WITH (security_invoker) AS
+SELECT id FROM (TABLE t.docs UNION ALL TABLE t.docs) docs JOIN (VALUES (1), (2)) copies (n) ON true;
+GRANT SELECT ON t.twice TO regress_gateway;
+CALL t.same(t.estimated_well('local@globex.example', 't.twice'), '1200');
+
 -- Partitions of other organizations are left out when the execution starts.
 CREATE TABLE t.parts (LIKE t.docs) PARTITION BY HASH (organization_id);
 CREATE TABLE t.part_0 PARTITION OF t.parts FOR VALUES WITH (MODULUS 2, REMAINDER 0);
