@@ -34,48 +34,52 @@ $$;
 COMMENT ON FUNCTION defakto.realm_id IS 'The id of a realm, by "trust-domain/realm", bare name or key, or 22023.';
 CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.realm_id');
 
-CREATE FUNCTION defakto._only_trust_domain(organization uuid) RETURNS uuid
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-    ids uuid[];
-BEGIN
-    -- Concurrent callers choose one name, and so end up with one trust domain.
+-- Concurrent callers choose one name, and so end up with one trust domain.
+CREATE FUNCTION defakto._trust_domains(organization uuid) RETURNS uuid[]
+LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
     INSERT INTO defakto.trust_domains (organization_id, name)
     SELECT o.id, o.name FROM defakto.organizations o
     WHERE o.id = organization AND NOT EXISTS (SELECT FROM defakto.trust_domains d WHERE d.organization_id = o.id)
     ON CONFLICT DO NOTHING;
+    SELECT array_agg(id ORDER BY created_at, name) FROM defakto.trust_domains WHERE organization_id = organization
+$$;
+COMMENT ON FUNCTION defakto._trust_domains IS
+    'An organization''s trust domains, oldest first. If it has none, this creates one under its name.';
 
-    ids := ARRAY(SELECT d.id FROM defakto.trust_domains d WHERE d.organization_id = organization LIMIT 2);
-    IF cardinality(ids) > 1 THEN
-        RAISE invalid_parameter_value USING
-            MESSAGE = 'the organization has several trust domains',
-            HINT = 'Name one: call defakto.create_realm() with trust_domain => ''name''.';
+CREATE FUNCTION defakto._add_realm(organization uuid, trust_domain uuid, name text, key text) RETURNS uuid
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    folded CONSTANT text := coalesce(defakto._fold(name), '');
+    realm  CONSTANT uuid := coalesce(defakto._key_id(key), gen_random_uuid());
+BEGIN
+    INSERT INTO defakto.realms (id, organization_id, trust_domain_id, name, key)
+    VALUES (realm, organization, trust_domain, folded, key) ON CONFLICT DO NOTHING;
+    IF NOT FOUND THEN
+        PERFORM defakto._refuse_duplicate('realm', CASE
+            WHEN key IS NULL OR EXISTS (
+                SELECT FROM defakto.realms r
+                WHERE (r.organization_id, r.name, r.trust_domain_id) = (organization, folded, trust_domain))
+            THEN folded ELSE 'key:' || key END);
     END IF;
-    RETURN ids[1];
+    RETURN realm;
 END
 $$;
-COMMENT ON FUNCTION defakto._only_trust_domain IS
-    'An organization''s one trust domain. If it has none, this creates one under the organization''s name.';
+COMMENT ON FUNCTION defakto._add_realm IS 'Creates a realm, for a caller that has checked realm.create.';
 
 CREATE FUNCTION defakto.create_realm(
     name text, key text DEFAULT NULL, trust_domain text DEFAULT NULL, organization text DEFAULT NULL)
 RETURNS uuid LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    org    CONSTANT uuid := defakto._organization(organization, 'realm.create');
-    folded CONSTANT text := coalesce(defakto._fold(name), '');
-    realm  CONSTANT uuid := coalesce(defakto._key_id(key), gen_random_uuid());
-    parent CONSTANT uuid := CASE WHEN trust_domain IS NULL THEN defakto._only_trust_domain(org)
-                                 ELSE defakto.trust_domain_id(trust_domain, org::text) END;
+    org     CONSTANT uuid := defakto._organization(organization, 'realm.create');
+    parents CONSTANT uuid[] := CASE WHEN trust_domain IS NULL THEN defakto._trust_domains(org)
+                                    ELSE ARRAY[defakto.trust_domain_id(trust_domain, org::text)] END;
 BEGIN
-    INSERT INTO defakto.realms (id, organization_id, trust_domain_id, name, key)
-    VALUES (realm, org, parent, folded, key) ON CONFLICT DO NOTHING;
-    IF NOT FOUND THEN
-        PERFORM defakto._refuse_duplicate('realm', CASE
-            WHEN key IS NULL OR EXISTS (SELECT FROM defakto.realms r
-                                        WHERE (r.organization_id, r.name, r.trust_domain_id) = (org, folded, parent))
-            THEN folded ELSE 'key:' || key END);
+    IF cardinality(parents) > 1 THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = 'the organization has several trust domains',
+            HINT = 'Name one: pass trust_domain => ''name''.';
     END IF;
-    RETURN realm;
+    RETURN defakto._add_realm(org, parents[1], name, key);
 END
 $$;
 COMMENT ON FUNCTION defakto.create_realm IS

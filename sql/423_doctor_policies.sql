@@ -70,7 +70,7 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
 $$;
 COMMENT ON FUNCTION defakto._examine_hand_written IS 'Hand-written policies that cross organizations.';
 
-CREATE FUNCTION defakto._examine_distributed() RETURNS SETOF defakto._finding
+CREATE FUNCTION defakto._distributed_tables() RETURNS regclass[]
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     catalog     CONSTANT regclass := to_regclass('pg_catalog.pg_dist_partition');
@@ -79,13 +79,19 @@ BEGIN
     IF catalog IS NOT NULL THEN
         EXECUTE format('SELECT array_agg(logicalrelid) FROM %s', catalog) INTO distributed;
     END IF;
-    RETURN QUERY
+    RETURN coalesce(distributed, '{}');
+END
+$$;
+COMMENT ON FUNCTION defakto._distributed_tables IS 'The tables that Citus manages, if it is installed.';
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._distributed_tables');
+
+CREATE FUNCTION defakto._examine_distributed() RETURNS SETOF defakto._finding
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     SELECT 'error', t.relation::text,
            format('Citus makes restrictive policy "%s" permissive on the shards, where it lets through rows '
                   'that the extension''s policies refuse.', p.polname),
            format('DROP POLICY %I ON %s;', p.polname, t.relation)
     FROM defakto._guarded_tables() t JOIN pg_policy p ON p.polrelid = t.relation
-    WHERE NOT p.polpermissive AND t.relation = ANY (distributed);
-END
+    WHERE NOT p.polpermissive AND t.relation = ANY (defakto._distributed_tables())
 $$;
 COMMENT ON FUNCTION defakto._examine_distributed IS 'Restrictive policies on tables that Citus has distributed.';

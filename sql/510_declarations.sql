@@ -21,7 +21,7 @@
 CREATE FUNCTION defakto._ways() RETURNS text[]
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    RETURN ARRAY['personal', 'direct'];
+    RETURN ARRAY['personal', 'tenant', 'team', 'direct'];
 END
 $$;
 COMMENT ON FUNCTION defakto._ways IS

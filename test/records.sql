@@ -73,3 +73,7 @@ SELECT defakto.update_config(level, target, sections::jsonb) FROM (VALUES
     ('cluster', t.id('pay-1'), '{"agent": {"replicas": 3}}'),
     ('cluster', t.id('web-1'), '{"agent": {"replicas": 2}}'),
     ('cluster', t.id('shared'), '{"agent": {"replicas": 4}}')) c (level, target, sections);
+
+-- An organization that is gone, whose key stays used.
+SELECT defakto.adopt_organization('closed', 'owner@closed.example', '99');
+SELECT defakto.delete_organization('closed');

@@ -10,6 +10,7 @@
 #include "access/htup_details.h"
 #include "access/table.h"
 #include "catalog/namespace.h"
+#include "catalog/pg_proc.h"
 #include "executor/spi.h"
 #include "miscadmin.h"
 #include "utils/builtins.h"
@@ -17,6 +18,7 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
+#include "utils/syscache.h"
 
 #include "cache/inval.h"
 #include "cache/names.h"
@@ -34,6 +36,19 @@ extension_relation(const char *name)
 						errdetail("It is part of defakto_rbac, which allows nothing without it."),
 						errhint("If it was renamed, give it its name back.")));
 	return relid;
+}
+
+/* A function of schema defakto, whether or not the current role may use the schema. */
+Oid
+extension_function(const char *name, int count, const Oid *types)
+{
+	Oid function = GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(name),
+								   PointerGetDatum(buildoidvector(types, count)),
+								   ObjectIdGetDatum(get_namespace_oid("defakto", false)));
+
+	if (!OidIsValid(function))
+		elog(ERROR, "function defakto.%s of defakto_rbac is missing", name);
+	return function;
 }
 
 /*

@@ -36,6 +36,7 @@ typedef struct AccessScan
 
 BEGIN_PRIVATE
 extern Oid extension_relation(const char *name);
+extern Oid extension_function(const char *name, int count, const Oid *types);
 extern Snapshot fresh_snapshot(void);
 extern void scan_begin(AccessScan *scan, Snapshot snapshot, const AccessQuery *query);
 extern bool scan_next(AccessScan *scan);

@@ -18,8 +18,9 @@
 #include "utils/rls.h"
 
 #include "identity/identity.h"
+#include "triggers/restore.h"
 
-static bool
+bool
 is_restoring(void)
 {
 	return !row_security && !check_function_bodies && superuser_arg(GetOuterUserId()) &&

@@ -49,7 +49,7 @@ CALL t.is('superuser', $$
 CALL t.is('superuser', $$
     SELECT proname FROM t.routines
     WHERE in_defakto AND has_function_privilege('regress_table_owner', oid, 'EXECUTE')
-      AND (prosecdef OR proname !~ '^_') ORDER BY 1$$, 'allow_authors,allow_shared_rows,protect,protect_personal,unprotect');
+      AND (prosecdef OR proname !~ '^_') ORDER BY 1$$, 'allow_authors,allow_shared_rows,protect,protect_personal,protect_teams,protect_tenants,unprotect');
 CALL t.is('superuser', $$
     SELECT proname FROM t.routines
     WHERE in_defakto AND lanname = 'c' AND has_function_privilege('regress_table_owner', oid, 'EXECUTE')
@@ -87,7 +87,7 @@ CALL t.is('superuser', $$
 -- An Auditor reads none of the tables that have no policy.
 CALL t.is('superuser', $$
     SELECT relname FROM t.relations WHERE t.run('auditor@acme.example', 'SELECT count(*) FROM ' || oid::regclass) = '42501'
-    ORDER BY 1$$, '_invitation_codes,_policies,_privileges,_triggers,db_roles,oidc_secrets');
+    ORDER BY 1$$, '_invitation_codes,_policies,_privileges,_triggers,_used_keys,db_roles,oidc_secrets');
 
 -- Row security is enabled and forced, and views do not get round it.
 CALL t.is('superuser', $$
@@ -137,7 +137,7 @@ CALL t.is('superuser', $$
 CALL t.is('superuser', $$
     SELECT relname FROM t.relations r WHERE relkind = 'r'
     AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = r.oid AND tgfoid = 'defakto._audit'::regproc) ORDER BY 1$$,
-    '_invitation_codes,_policies,_privileges,_triggers,audit_log,oidc_secrets,workloads');
+    '_invitation_codes,_policies,_privileges,_triggers,_used_keys,audit_log,oidc_secrets,workloads');
 
 -- A primary key is id alone, and every other unique key and every foreign key includes the
 -- organization. The exceptions are the tables that belong to the whole database.
@@ -146,7 +146,7 @@ RETURN ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = relation AND attn
 CALL t.is('superuser', $$
     SELECT relname FROM t.relations r WHERE relkind = 'r' AND NOT EXISTS (
         SELECT FROM pg_index WHERE indrelid = r.oid AND indisprimary AND t.columns(r.oid, indkey) = '{id}')
-    ORDER BY 1$$, '_actions,_minimum_roles,_policies,_privileges,_triggers');
+    ORDER BY 1$$, '_actions,_minimum_roles,_policies,_privileges,_triggers,_used_keys');
 CALL t.is('superuser', $$
     SELECT indexrelid::regclass::text FROM pg_index JOIN t.relations r ON r.oid = indrelid
     WHERE indisunique AND NOT indisprimary AND 'organization_id' <> ALL (t.columns(r.oid, indkey)) ORDER BY 1$$,

@@ -107,6 +107,16 @@ is(around("SELECT defakto_can('$LEAD', 'cluster.read', 'spare')", q{DELETE FROM 
 	't then f', 'a realm is deleted');
 is(around("SELECT defakto_can('$LEAD', 'report.read')", q{SELECT defakto.undefine_action('report.read')}),
 	't then 22023', 'an action is undefined');
+is( around(
+		"SELECT defakto_can('$LEAD', 'cluster.read', organization => 'key:42')",
+		q{UPDATE defakto.organizations SET key = '42' WHERE name = 'acme'}),
+	'f then t',
+	'an organization gets a key');
+is( around(
+		"SELECT defakto_can('$LEAD', 'cluster.create', 'key:7')",
+		q{UPDATE defakto.realms SET key = '7' WHERE name = 'payments'}),
+	'f then t',
+	'a realm gets a key');
 is(around(q{SELECT defakto_can('owner@globex.example', 'cluster.read')}, q{SELECT defakto.delete_organization('globex')}),
 	't then f', 'an organization is deleted');
 is(around($lead_may, 'TRUNCATE defakto.realm_role_assignments'), 't then f', 'TRUNCATE');

@@ -247,6 +247,65 @@ subtest 'protect before distributing' => sub {
 	is(admin('SELECT count(*) FROM defakto.doctor()'), 0, 'doctor finds nothing');
 };
 
+admin(q{UPDATE defakto.organizations SET key = CASE name WHEN 'acme' THEN '1' ELSE '2' END;
+		UPDATE defakto.realms SET key = CASE name WHEN 'webapp' THEN '8' ELSE '7' END});
+catch_up();
+
+for my $type (qw(integer bigint text varchar))
+{
+	subtest "keys of type $type" => sub {
+		my $all = titles('tasks');
+		my $routed = titles(q{tasks WHERE account_id = '1'});
+		my $insert = sub { my ($account, $team) = @_; return "INSERT INTO tasks VALUES ('$account', '$team', 'new')"; };
+
+		admin(qq{CREATE TABLE tasks (account_id $type, team_id $type, title text);
+				 CREATE INDEX ON tasks (account_id, team_id);
+				 INSERT INTO tasks SELECT o.key::$type, r.key::$type, title FROM tickets
+				 JOIN defakto.organizations o ON o.id = organization_id LEFT JOIN defakto.realms r ON r.id = realm_id;
+				 GRANT SELECT, INSERT, UPDATE, DELETE ON tasks TO regress_gateway});
+		my @steps = (
+			q{SELECT create_distributed_table('tasks', 'account_id')},
+			q{SELECT defakto.protect('tasks', 'ticket', 'account_id', 'team_id', use_triggers => false)});
+		admin($_) for $type =~ /bigint|text/ ? @steps : reverse @steps;
+
+		like(attempt($LEAD, "EXPLAIN $routed"), qr/Task Count: 1\b/, 'a query by key is routed');
+		for my $who (sort keys %SEES)
+		{
+			is(attempt($who, $all), $SEES{$who}, "fan-out, $who");
+			is(attempt($who, $routed), $who =~ /globex/ ? '' : $SEES{$who}, "routed to acme, $who");
+		}
+		is(outcome($coordinator, 'regress_gateway', $all), '', 'no identity: no rows');
+		is(attempt('both@corp.example in key:2', $all), 'lab-1', 'act_as by key');
+		is(outcome($coordinator, 'regress_gateway',
+				"BEGIN; SET LOCAL defakto.principal = 'both\@corp.example'; SET LOCAL defakto.organization = 'key:2'; $all"),
+			'lab-1', 'the setting by key');
+		is(attempt($LEAD, $insert->(1, 7) . "; $all"), 'new pay-1 pay-2', 'INSERT in her realm');
+		is(attempt($LEAD, "INSERT INTO tasks VALUES (defakto_organization_key()::$type, '7', 'new') RETURNING account_id"),
+			'1', 'INSERT with the acting key');
+		is(attempt($LEAD, $insert->(1, 8)), '42501', 'INSERT in another realm');
+		is(attempt($LEAD, $insert->(2, 7)), '42501', "INSERT in another organization's realm with the same key");
+		is(attempt($LEAD, q{UPDATE tasks SET team_id = '8'}), '42501', 'a move to another realm');
+		is(attempt($LEAD, 'WITH gone AS (DELETE FROM tasks RETURNING title) ' . titles('gone')),
+			'pay-1 pay-2', 'DELETE reaches her realm alone');
+		is(attempt('operator@acme.example', 'DELETE FROM tasks'), '42501', 'DELETE without the action');
+		like(attempt($LEAD, "SET LOCAL enable_seqscan = off; EXPLAIN $all"),
+			qr/Index Cond: .*defakto_scope/, 'the policy uses an index');
+		is(admin('SELECT count(*) FROM defakto.doctor()'), 0, 'doctor finds nothing');
+		admin('DROP TABLE tasks');
+	};
+}
+
+subtest 'a table of tenants' => sub {
+	admin(q{CREATE TABLE accounts (id bigint PRIMARY KEY); GRANT INSERT ON accounts TO regress_gateway;
+			GRANT EXECUTE ON FUNCTION defakto.create_organization TO regress_gateway;
+			SELECT defakto.protect_tenants('accounts', 'ticket')});
+	is(attempt('founder@corp.example', 'INSERT INTO accounts VALUES (3)'), '0A000', 'sign-up cannot search the shards');
+	admin(q{SELECT defakto.unprotect('accounts'); SELECT create_distributed_table('accounts', 'id')});
+	like(error_of(q{SELECT defakto.protect_tenants('accounts', 'ticket')}),
+		qr/ERROR: .*is a Citus table/, 'a distributed one can have no triggers');
+	admin('DROP TABLE accounts');
+};
+
 subtest 'a shard that moves keeps its policies' => sub {
 	my ($other) = grep { $_ != $home } @workers;
 

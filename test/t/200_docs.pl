@@ -22,6 +22,7 @@ my @RUNNABLE = qw(
   docs/protecting-tables.md
   docs/personal-and-shared-rows.md
   docs/roles.md
+  docs/tenants-and-teams.md
 );
 my $END_OF_BLOCK = '-- end of block --';
 my $COMMAND_TAG = qr/^[A-Z]+(?: [A-Z]+)*(?: \d+)*$/;

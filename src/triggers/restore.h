@@ -1,0 +1,14 @@
+/*
+ * restore.h
+ *	  Telling the restore of a dump from other work.
+ */
+#ifndef DEFAKTO_RESTORE_H
+#define DEFAKTO_RESTORE_H
+
+#include "compat.h"
+
+BEGIN_PRIVATE
+extern bool is_restoring(void);
+END_PRIVATE
+
+#endif
