@@ -1,5 +1,9 @@
 EXTENSION = defakto_rbac
-EXTVERSION := $(shell scripts/version)
+# Scripts are run through their interpreter, since an unpacked archive may have no execute bits.
+EXTVERSION := $(shell sh scripts/version)
+ifeq ($(EXTVERSION),)
+$(error no default_version was found in $(EXTENSION).control)
+endif
 PG_CONFIG ?= pg_config
 
 MODULE_big = $(EXTENSION)
@@ -37,12 +41,21 @@ ifneq ($(and $(wildcard $(dir $(PGXS))../test/perl),$(filter-out 0,$(shell id -u
 TAP_TESTS = $(wildcard test/t/*.pl)
 endif
 
+# No LLVM bitcode: JIT would copy functions out of the library, away from its static state and hidden
+# symbols. That which 0.1.0 installed must go, or its code would be inlined in place of this version's.
+override with_llvm = no
+
 include $(PGXS)
+
+install uninstall: remove-bitcode
+.PHONY: remove-bitcode
+remove-bitcode:
+	$(call uninstall_llvm_module,$(MODULE_big))
 
 PROVE_TESTS = $(TAP_TESTS)
 PG_PROVE_FLAGS += -I test/lib
 
-$(OBJS) $(OBJS:.o=.bc): $(wildcard src/*.h src/*/*.h)
+$(OBJS): $(wildcard src/*.h src/*/*.h)
 
 $(INSTALL_SQL): scripts/join-sql.awk data/permissions.tsv $(SQL_PARTS)
 	awk -f $^ > $@
@@ -62,32 +75,32 @@ endif
 export PG_CONFIG
 
 test:
-	@scripts/test $(TESTS)
+	@bash scripts/test $(TESTS)
 
 test-sanitize:
-	@SANITIZE=1 scripts/test $(TESTS)
+	@SANITIZE=1 bash scripts/test $(TESTS)
 
 test-packages:
-	@scripts/test-packages $(CHECKS)
+	@bash scripts/test-packages $(CHECKS)
 
 lint:
-	@scripts/lint $(CHECKS)
+	@bash scripts/lint $(CHECKS)
 
 format:
-	@scripts/install-packages clang-format
+	@bash scripts/install-packages clang-format
 	clang-format -i src/*.[ch] src/*/*.[ch]
 
 dist:
-	@scripts/make-dist
+	@bash scripts/make-dist
 
 deb:
-	@scripts/make-deb
+	@bash scripts/make-deb
 
 demo:
-	@scripts/demo
+	@bash scripts/demo
 
 bench:
-	@SCALE='$(SCALE)' bench/run
+	@SCALE='$(SCALE)' bash bench/run
 
 .PHONY: $(SCRIPT_GOALS)
 .DELETE_ON_ERROR:

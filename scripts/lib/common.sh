@@ -62,13 +62,13 @@ run_checks() {
 fill_template() {
 	local text
 	text=$(< "$1")
-	text=${text//@VERSION@/"$("$PROJECT_ROOT/scripts/version")"}
+	text=${text//@VERSION@/"$(sh "$PROJECT_ROOT/scripts/version")"}
 	text=${text//@MAINTAINER@/"$(sed -n 's/^Maintainer: //p' "$PROJECT_ROOT/debian/control.in")"}
 	echo "${text//@DATE@/"$(date -R -u -d "@${SOURCE_DATE_EPOCH:-$EPOCHSECONDS}")"}"
 }
 
 need_packages() {
-	"$PROJECT_ROOT/scripts/install-packages" "$@"
+	bash "$PROJECT_ROOT/scripts/install-packages" "$@"
 }
 
 # Prints the major version of the PostgreSQL that PG_CONFIG means, if that is one of Debian's

@@ -96,6 +96,10 @@ copy_postgres() {
 			tar -C "$RUN_ROOT$directory" --no-same-owner --no-same-permissions -xf -
 	done
 	chmod -R a+rX "$RUN_ROOT"
+	# What JIT inlines of the server is large, and only read.
+	directory=$("$PG_CONFIG" --pkglibdir)/bitcode
+	mkdir "$RUN_ROOT$directory"
+	[[ ! -d $directory/postgres ]] || ln -s "$directory"/postgres{,.index.bc} "$RUN_ROOT$directory"
 	RUN_BINDIR=$RUN_ROOT$("$PG_CONFIG" --bindir)
 	# Debian keeps pgbouncer in /usr/sbin, which an ordinary user's PATH lacks.
 	export PATH=$RUN_BINDIR:$PATH:/usr/sbin
@@ -106,8 +110,8 @@ copy_postgres() {
 # install_extension DIRECTORY: builds the sources there and installs them in RUN_ROOT.
 # COPT, as always with PGXS, adds compiler flags.
 install_extension() {
-	make --silent -C "$1" -j "$(nproc)" --no-print-directory install \
-		with_llvm=no DESTDIR="$RUN_ROOT" >&2 || die "the build failed"
+	make --silent -C "$1" -j "$(nproc)" --no-print-directory install DESTDIR="$RUN_ROOT" >&2 ||
+		die "the build failed"
 }
 
 # stage [PACKAGE...]: everything short of starting a server.
