@@ -19,15 +19,15 @@ RETURN r % 2 * (1 + r / 10);
 CREATE FUNCTION bench.next_realm(r integer, step integer) RETURNS integer LANGUAGE sql IMMUTABLE
 RETURN r / 10 * 10 + (r + 2 * step) % 10;
 
--- As in a restore: nothing is filled in or audited.
+-- As in a restore, whose statements give the rows' ids: nothing is filled in or audited.
 SET row_security = off;
 SET check_function_bodies = off;
 
 INSERT INTO defakto.organizations (id, name)
 SELECT bench.id(o), 'org-' || o FROM generate_series(0, :realms / 10) o;
 
-INSERT INTO defakto.roles (organization_id, name, scope, builtin)
-SELECT o.id, r, CASE r WHEN 'realm_admin' THEN 'realm' ELSE 'organization' END, r <> 'confined'
+INSERT INTO defakto.roles (id, organization_id, name, scope, builtin)
+SELECT gen_random_uuid(), o.id, r, CASE r WHEN 'realm_admin' THEN 'realm' ELSE 'organization' END, r <> 'confined'
 FROM defakto.organizations o,
      unnest('{auditor, operator, manager, administrator, owner, realm_admin, confined}'::text[]) r;
 
@@ -47,12 +47,13 @@ SELECT bench.id(:realms * 10), bench.id(0), 'regional@corp.example', 'confined'
 UNION ALL
 SELECT gen_random_uuid(), id, format('owner@%s.example', name), 'owner' FROM defakto.organizations;
 
-INSERT INTO defakto.realm_role_assignments (organization_id, user_id, principal, realm_id, role)
-SELECT bench.id(bench.organization(p % :realms)), bench.id(p), bench.principal(p),
+INSERT INTO defakto.realm_role_assignments (id, organization_id, user_id, principal, realm_id, role)
+SELECT gen_random_uuid(), bench.id(bench.organization(p % :realms)), bench.id(p), bench.principal(p),
        bench.id(bench.next_realm(p % :realms, step)), 'realm_admin'
 FROM generate_series(0, :realms * 10 - 1) p, generate_series(0, 2) step WHERE p / :realms % 2 = 1
 UNION ALL
-SELECT bench.id(0), bench.id(:realms * 10), 'regional@corp.example', bench.id(r), 'realm_admin'
+SELECT gen_random_uuid(), bench.id(0), bench.id(:realms * 10), 'regional@corp.example',
+       bench.id(r), 'realm_admin'
 FROM generate_series(0, :realms - 1, 10) r;
 
 RESET row_security;

@@ -70,18 +70,22 @@ COMMENT ON FUNCTION defakto._minimum_role IS 'The exact name of a built-in organ
 CREATE FUNCTION defakto.define_action(action text, minimum_role text, realm_admin boolean DEFAULT false)
 RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    name CONSTANT text := coalesce(defakto._fold(action), '');
+    exact CONSTANT text := coalesce(defakto._fold(action), '');
 BEGIN
     PERFORM defakto._require_superuser('define an action');
     IF realm_admin IS NULL THEN
         PERFORM defakto._refuse_unknown('realm_admin', NULL);
     END IF;
     INSERT INTO defakto._actions (action, minimum_role, realm_admin, basis)
-    VALUES (name, defakto._minimum_role(minimum_role), realm_admin, 'custom')
+    VALUES (exact, defakto._minimum_role(minimum_role), realm_admin, 'custom')
     ON CONFLICT DO NOTHING;
     IF NOT FOUND THEN
-        PERFORM defakto._refuse_duplicate('action', name);
+        PERFORM defakto._refuse_duplicate('action', exact);
     END IF;
+    -- What a race with undefine_action left under this name was meant for another action.
+    DELETE FROM defakto._minimum_roles m WHERE m.action = exact;
+    UPDATE defakto.roles r SET actions = array_remove(r.actions, exact) WHERE exact = ANY (r.actions);
+
     PERFORM defakto._require_within('custom actions', count(*), 4000)
     FROM defakto._actions a WHERE a.basis = 'custom';
 END
@@ -99,8 +103,8 @@ BEGIN
         RAISE invalid_parameter_value USING MESSAGE = format('action "%s" is built in', exact);
     END IF;
 
-    -- A role that kept the name would get whatever is defined under it next.
-    LOCK defakto.roles IN SHARE MODE;
+    -- This waits for whoever is putting the action into a role.
+    DELETE FROM defakto._actions a WHERE a.action = exact;
     IF EXISTS (SELECT FROM defakto.roles r WHERE exact = ANY (r.actions))
        OR EXISTS (SELECT FROM pg_policies p, lower(concat(p.qual, p.with_check) COLLATE "C") clauses
                   WHERE strpos(clauses, '{' || exact || '}') + strpos(clauses, quote_literal(exact)) > 0) THEN
@@ -108,8 +112,6 @@ BEGIN
             MESSAGE = format('action "%s" is still in use', exact),
             HINT = 'Take it out of every custom role and policy first.';
     END IF;
-
-    DELETE FROM defakto._actions a WHERE a.action = exact;
     DELETE FROM defakto._minimum_roles m WHERE m.action = exact;
 END
 $$;

@@ -49,6 +49,12 @@ BEGIN
     IF actions IS NULL THEN
         PERFORM defakto._refuse_unknown('actions', NULL);
     END IF;
+    -- The lock keeps each from being undefined before the role is committed.
+    SELECT min(gone) INTO stray FROM unnest(exact) gone
+    WHERE NOT EXISTS (SELECT FROM defakto._actions a WHERE a.action = gone FOR KEY SHARE);
+    IF stray IS NOT NULL THEN
+        PERFORM defakto._refuse_unknown('action', stray);
+    END IF;
     SELECT min(a.action) INTO stray FROM defakto._actions a
     WHERE scope = 'realm' AND a.action = ANY (exact) AND NOT a.realm_admin AND a.basis <> 'custom';
     IF stray IS NOT NULL THEN

@@ -21,14 +21,6 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     WHERE m.kind <> 'reader' AND (r.rolsuper OR r.rolbypassrls)
       AND r.oid NOT IN (SELECT oid FROM grants WHERE kind = 'system')
     UNION ALL
-    SELECT 'warning', l.oid::regrole::text,
-           format('This login role can SET ROLE to the %s role %s, and so is not held to its principal.',
-                  g.kind, g.oid::regrole),
-           format('Take away its membership of %s.', g.oid::regrole)
-    FROM grants l JOIN grants g ON g.kind <> 'login' AND g.intact
-    WHERE l.kind = 'login' AND NOT l.rolsuper AND pg_has_role(l.oid, g.oid,
-        CASE WHEN current_setting('server_version_num')::integer < 160000 THEN 'MEMBER' ELSE 'SET' END)
-    UNION ALL
     SELECT 'warning', oid::regrole::text, 'This system role lacks BYPASSRLS, so it is not the system.',
            format('ALTER ROLE %I BYPASSRLS;', rolname)
     FROM grants WHERE kind = 'system' AND NOT (rolbypassrls OR rolsuper)
@@ -48,3 +40,48 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
           SELECT FROM defakto._guarded_tables() t WHERE has_table_privilege(r.oid, t.relation, 'SELECT')))
 $$;
 COMMENT ON FUNCTION defakto._examine_roles IS 'Roles that get round row security and should not, and the reverse.';
+
+CREATE FUNCTION defakto._examine_logins() RETURNS SETOF defakto._finding
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    WITH RECURSIVE logins AS (
+        SELECT r.oid, r.rolname, r.rolcreaterole, g.principal, g.organization_id
+        FROM defakto.db_roles g JOIN pg_roles r ON r.oid = g.db_role WHERE g.kind = 'login' AND NOT r.rolsuper),
+    -- From 16 on, a membership with none of its three options gives nothing.
+    memberships (member, role) AS (
+        SELECT member, roleid FROM pg_auth_members m
+        WHERE NOT to_jsonb(m) @> '{"admin_option": false, "inherit_option": false, "set_option": false}'
+        UNION ALL
+        SELECT datdba, 'pg_database_owner'::regrole FROM pg_database WHERE datname = current_database()),
+    reached (login, way, role) AS (
+        SELECT m.member, m.role, m.role FROM logins l JOIN memberships m ON m.member = l.oid
+        UNION SELECT r.login, r.way, m.role FROM reached r JOIN memberships m ON m.member = r.role)
+    SELECT 'warning', l.oid::regrole::text,
+           format('This login role %s the %s role %s, and so is not held to its principal.',
+                  CASE WHEN pg_has_role(l.oid, r.oid, CASE WHEN current_setting('server_version_num')::integer < 160000
+                                                           THEN 'MEMBER' ELSE 'SET' END)
+                       THEN 'can SET ROLE to' ELSE 'is a member of' END,
+                  coalesce(g.kind, CASE WHEN r.rolsuper THEN 'superuser' ELSE 'BYPASSRLS' END), r.oid::regrole),
+           format('Take away its membership of %s.', way::regrole)
+    FROM logins l JOIN reached ON login = l.oid JOIN pg_roles r ON r.oid = role
+    LEFT JOIN defakto.db_roles g ON g.db_role = r.oid AND defakto._is_let_in(g.db_role)
+    WHERE r.rolsuper OR r.rolbypassrls
+       OR g.kind IS NOT NULL AND (g.principal, g.organization_id) IS DISTINCT FROM (l.principal, l.organization_id)
+    UNION ALL
+    SELECT 'warning', oid::regrole::text,
+           'This login role has CREATEROLE, with which it can make itself a member of a gateway.',
+           format('ALTER ROLE %I NOCREATEROLE;', rolname)
+    FROM logins WHERE rolcreaterole AND current_setting('server_version_num')::integer < 160000
+    UNION ALL
+    SELECT 'warning', oid::regrole::text,
+           'This login role''s organization or service account was deleted, so it has no access.',
+           'Call defakto.grant_login() for it again, or defakto.revoke_access().'
+    FROM logins l
+    WHERE l.organization_id IS NOT NULL AND NOT EXISTS (SELECT FROM defakto.organizations o WHERE o.id = l.organization_id)
+    UNION ALL
+    SELECT 'warning', 'defakto',
+           'So many roles were let in that the grants on a table nearly fill its catalog row. A restore or an update may fail.',
+           'Call defakto.revoke_access() for roles that are not in use, or serve principals through a gateway.'
+    WHERE EXISTS (SELECT FROM pg_class WHERE relnamespace = 'defakto'::regnamespace
+                  AND pg_column_size(relacl) > current_setting('block_size')::integer * 0.8)
+$$;
+COMMENT ON FUNCTION defakto._examine_logins IS 'Logins that can be more than their principal, or are less.';

@@ -8,6 +8,7 @@
 
 #include "cache/cache.h"
 #include "cache/clock.h"
+#include "checks/table_locks.h"
 #include "identity/identity.h"
 #include "planner/citus.h"
 #include "planner/executor_hooks.h"
@@ -30,6 +31,7 @@ _PG_init(void)
 	clock_init();
 	db_roles_init();
 	identity_init();
+	table_locks_init();
 	citus_init();
 	policy_quals_init();
 	row_estimates_init();

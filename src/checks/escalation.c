@@ -6,6 +6,9 @@
  * lacks, or returns NULL if there is none. A NULL holder is the system, which lacks nothing. A role
  * that will expire does not count as held. Being an Owner is more than its actions, since an Owner
  * deletes the organization, so only an Owner holds that.
+ *
+ * A service account's role may have an action that it is denied only while the minimum is Owner.
+ * A minimum can be lowered, so such an action counts as handed out.
  */
 #include "postgres.h"
 
@@ -36,6 +39,21 @@ lacks_action(const Member *holder, const Action *action, const pg_uuid_t *realm)
 					action->name);
 }
 
+/* Between service accounts, an action that is dormant in both is held. */
+static const Member *
+as_user(const Member *holder)
+{
+	Size size;
+	Member *user;
+
+	if (holder == NULL || !holder->service_account)
+		return holder;
+	size = offsetof(Member, grants) + holder->grant_count * sizeof(RealmGrant);
+	user = memcpy(palloc(size), holder, size);
+	user->service_account = false;
+	return user;
+}
+
 static char *
 lacks_role(const Member *holder, const Role *role, const pg_uuid_t *realm, bool service_account)
 {
@@ -43,8 +61,14 @@ lacks_role(const Member *holder, const Role *role, const pg_uuid_t *realm, bool 
 	char *lacking = NULL;
 
 	for (int i = 0; i < actions->count && lacking == NULL; i++)
-		if (role_allows(role, &actions->items[i], service_account))
-			lacking = lacks_action(holder, &actions->items[i], realm);
+	{
+		const Action *action = &actions->items[i];
+
+		if (role_allows(role, action, service_account))
+			lacking = lacks_action(holder, action, realm);
+		else if (role_allows(role, action, false) && strcmp(action->name, CREATE_ACCOUNT) != 0)
+			lacking = lacks_action(as_user(holder), action, realm);
+	}
 
 	if (lacking == NULL && role == builtin_role(RANK_OWNER) &&
 		(holder == NULL || holder->role != role))

@@ -55,7 +55,7 @@ set_minimum(Action *action, const char *role)
 	if (action->minimum == RANK_NONE)
 		elog(ERROR, "action \"%s\" has the invalid minimum role \"%s\"", action->name, role);
 	action->users_only =
-		action->minimum == RANK_OWNER || strcmp(action->name, "service_account.create") == 0;
+		action->minimum == RANK_OWNER || strcmp(action->name, CREATE_ACCOUNT) == 0;
 }
 
 static const void *

@@ -10,6 +10,9 @@
 
 #include "compat.h"
 
+/* No service account has this action, whatever its minimum role. */
+#define CREATE_ACCOUNT "service_account.create"
+
 /* The built-in organization roles. Each has all that the one before has. */
 typedef enum Rank
 {

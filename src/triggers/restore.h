@@ -5,10 +5,12 @@
 #ifndef DEFAKTO_RESTORE_H
 #define DEFAKTO_RESTORE_H
 
+#include "utils/relcache.h"
+
 #include "compat.h"
 
 BEGIN_PRIVATE
-extern bool is_restoring(void);
+extern bool is_restoring(Relation table);
 END_PRIVATE
 
 #endif

@@ -108,7 +108,7 @@ defakto_follow_team(PG_FUNCTION_ARGS)
 	const TriggerData *event = row_event(fcinfo);
 
 	/* A dump of data alone is loaded with the triggers in place, and has the realms in it. */
-	if (!is_restoring())
+	if (!is_restoring(event->tg_relation))
 		call_definer(TRIGGER_FIRED_BY_DELETE(event->tg_event) ? "_delete_team" : "_add_team",
 					 TEXTOID, column_reference(event, 0), column_reference(event, 1));
 	return PointerGetDatum(NULL);

@@ -57,17 +57,6 @@ CALL t.is('system', $$SELECT count(*) - 2 FROM defakto.audit_log$$, :'entries');
 ROLLBACK;
 CALL t.is('system', $$SELECT count(*) FROM defakto.audit_log$$, :'entries');
 
--- The settings of a restore keep a superuser's inserts out of the log, and nobody else's.
-\set insert 'INSERT INTO defakto.trust_domains (organization_id, name) VALUES (t.org(''acme''), ''new.example'')'
-SET check_function_bodies = off;
-SET row_security = off;
-CALL t.is('superuser', :'insert', '1 rows');
-CALL t.same(t.logged('superuser', :'insert'), '');
-CALL t.same(t.logged('system', :'insert'), 'trust_domain.create');
-CALL t.is('admin@acme.example', :'insert', '42501');
-CALL t.same(t.logged('admin@acme.example', $$SELECT defakto.create_service_account('new', 'auditor')$$), 'service_account.create');
-RESET ALL;
-
 -- Nobody who was let in adds, changes or removes an entry.
 CALL t.is('superuser', $$
     SELECT who || ': ' || statement FROM unnest('{owner@acme.example, nobody, system}'::text[]) who, unnest(ARRAY[

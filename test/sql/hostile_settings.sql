@@ -52,7 +52,7 @@ CREATE ROLE regress_deputy BYPASSRLS IN ROLE regress_system;
 CALL t.is('role regress_member', $$SELECT count(*) FROM defakto.clusters$$, '0');
 CALL t.is('role regress_deputy', $$SELECT defakto.set_role('lead@acme.example', 'owner', 'acme')$$, '42501');
 
--- The settings of a restore suspend checks and auditing for a superuser, and for nobody else.
+-- The settings of a restore suspend checks and auditing for nobody's function.
 CREATE FUNCTION hostile.restore(statement text) RETURNS bigint
 LANGUAGE plpgsql SET row_security = off SET check_function_bodies = off AS $$
 BEGIN
@@ -61,7 +61,7 @@ BEGIN
 END
 $$;
 \set orphan 'SELECT hostile.restore($$INSERT INTO defakto.realms (organization_id, trust_domain_id, name) VALUES (t.org(''acme''), t.id(''absent''), ''orphan'')$$)'
-CALL t.is('superuser', :'orphan', '1');
+CALL t.is('superuser', :'orphan', '42501');
 CALL t.is('system', :'orphan', '42501');
 CALL t.is('role regress_owner', :'orphan', '42501');
 CALL t.is('superuser', $$SET LOCAL defakto.principal = 'owner@acme.example';$$ || :'orphan', '42501');

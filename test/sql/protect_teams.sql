@@ -63,8 +63,9 @@ BEGIN;
 SET LOCAL row_security = off;
 SET LOCAL check_function_bodies = off;
 INSERT INTO app.teams VALUES (26, 3);
+DO $$ BEGIN INSERT INTO app.teams VALUES (27, 3); END $$;
 COMMIT;
-CALL t.is('system', $$SELECT key FROM defakto.realms WHERE key::integer > 21 ORDER BY 1$$, '22,23');
+CALL t.is('system', $$SELECT key FROM defakto.realms WHERE key::integer > 21 ORDER BY 1$$, '22,23,27');
 
 -- Nobody changes a team's key or organization.
 CALL t.is('owner@acme.example', $$UPDATE app.teams SET id = 50 WHERE id = 10$$, '23514');
