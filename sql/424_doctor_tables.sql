@@ -43,7 +43,7 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     SELECT 'warning', c.oid::regclass::text,
            format('This table refers to %s and has no row security, so every principal sees all its rows.',
                   t.relation),
-           'Give it an organization column, and call defakto.protect() on it.'
+           'Call defakto.protect_through() on it, or defakto.protect() if it has a tenant column.'
     FROM tables t JOIN pg_constraint k ON k.confrelid = t.relation AND k.conparentid = 0
     JOIN pg_class c ON c.oid = k.conrelid
     WHERE t.kind = 'protected' AND NOT c.relrowsecurity AND c.oid NOT IN (SELECT relation FROM tables)
@@ -95,17 +95,9 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
           SELECT FROM pg_attribute WHERE attrelid = i.indrelid AND attnum = i.indkey[0]
                                      AND atttypid = ANY ('{uuid, int2, int4, int8}'::regtype[])))
     UNION ALL
-    SELECT 'warning', t.relation::text,
-           format('Foreign key "%s" lacks the organization, so it can reach another organization''s row of %s.',
-                  k.conname, r.relation),
-           format('Replace it with one that also matches %I to %I.', t.organization_column, r.organization_column)
-    FROM tables t JOIN pg_constraint k ON k.conrelid = t.relation JOIN tables r ON r.relation = k.confrelid
-    WHERE t.kind = 'protected' AND k.contype = 'f' AND k.conparentid = 0
-      AND (t.attnum, r.attnum) NOT IN (SELECT * FROM unnest(k.conkey, k.confkey))
-    UNION ALL
     SELECT 'warning', t.relation::text, 'No index serves its policies, so a list scans the whole table.', fix
     FROM defakto._protected_tables() t JOIN pg_class c ON c.oid = t.relation,
          defakto._missing_indexes(t.relation, t.declaration) fix
     WHERE NOT c.relispartition
 $$;
-COMMENT ON FUNCTION defakto._examine_keys IS 'Keys that cross organizations, and missing indexes.';
+COMMENT ON FUNCTION defakto._examine_keys IS 'Unique keys that cross organizations, and missing indexes.';

@@ -21,7 +21,7 @@ CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._is_our_policy');
 
 CREATE FUNCTION defakto._is_our_trigger(trigger pg_trigger) RETURNS boolean
 LANGUAGE sql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT trigger.tgname ~ '^(zz_)?defakto_' AND EXISTS (
+    SELECT trigger.tgname ~ '^(zz_d|[dD])efakto_' AND EXISTS (
         SELECT FROM pg_depend d JOIN pg_extension e ON e.oid = d.refobjid
         WHERE (d.classid, d.objid, d.deptype) = ('pg_proc'::regclass, trigger.tgfoid, 'e')
           AND e.extname = 'defakto_rbac')

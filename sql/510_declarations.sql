@@ -21,7 +21,7 @@
 CREATE FUNCTION defakto._ways() RETURNS text[]
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    RETURN ARRAY['personal', 'tenant', 'team', 'direct'];
+    RETURN ARRAY['through', 'personal', 'tenant', 'team', 'direct'];
 END
 $$;
 COMMENT ON FUNCTION defakto._ways IS
@@ -65,6 +65,9 @@ BEGIN
         EXECUTE format('SELECT defakto._%s_read($1, $2)', way) INTO declaration USING relation, calls;
         EXIT WHEN declaration IS NOT NULL;
     END LOOP;
+    IF defakto._guards_references(relation) THEN
+        declaration := declaration || '{"references": true}';
+    END IF;
     RETURN defakto._shared_rows_read(defakto._authors_read(jsonb_strip_nulls(declaration), calls), calls);
 END
 $$;
@@ -160,6 +163,9 @@ RETURNS SETOF defakto._table_trigger LANGUAGE plpgsql STABLE STRICT ROWS 2 SET s
 BEGIN
     RETURN QUERY EXECUTE format('SELECT * FROM %s($1, $2)', defakto._way_function(declaration, 'triggers'))
     USING relation, declaration;
+    IF declaration ? 'references' THEN
+        RETURN QUERY SELECT * FROM defakto._reference_triggers(relation);
+    END IF;
     IF declaration ? 'author_column' THEN
         RETURN NEXT defakto._change_trigger(relation, 'defakto_author', 'keeps the author of a row',
                                             declaration ->> 'author_column', 'defakto_keep_author', NULL);
@@ -180,7 +186,8 @@ BEGIN
     RETURN concat_ws(' ', format('SELECT %s;', call),
         CASE WHEN declaration ? 'author_column'
              THEN format('SELECT defakto.allow_authors(%L, %L);', relation, declaration ->> 'author_column') END,
-        CASE WHEN declaration ? 'shared_rows' THEN format('SELECT defakto.allow_shared_rows(%L);', relation) END);
+        CASE WHEN declaration ? 'shared_rows' THEN format('SELECT defakto.allow_shared_rows(%L);', relation) END,
+        CASE WHEN declaration ? 'references' THEN format('SELECT defakto.protect_references(%L);', relation) END);
 END
 $$;
 COMMENT ON FUNCTION defakto._protection_statement IS

@@ -61,7 +61,7 @@ LANGUAGE plpgsql STABLE ROWS 1 SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     RETURN QUERY
     SELECT fix FROM (VALUES (declaration ->> 'organization_column', declaration ->> 'realm_column'),
-                            (declaration ->> 'user_column', NULL)) c (first, second),
+                            (declaration ->> 'user_column', NULL), (declaration -> 'columns' ->> 0, NULL)) c (first, second),
                     defakto._missing_index(relation, first::name, second::name) fix
     WHERE first IS NOT NULL AND fix IS NOT NULL;
 END
@@ -93,6 +93,7 @@ BEGIN
             EXECUTE statement;
         END LOOP;
     END LOOP;
+    PERFORM defakto._update_children(relation);
 END
 $$;
 COMMENT ON FUNCTION defakto._declare IS
@@ -137,6 +138,7 @@ BEGIN
     IF NOT EXISTS (SELECT FROM pg_policy WHERE polrelid = relation AND defakto._is_our_policy(polname)) THEN
         RAISE object_not_in_prerequisite_state USING MESSAGE = format('table %s is not protected', relation);
     END IF;
+    PERFORM defakto._check_childless(ARRAY[relation], 'unprotect');
     PERFORM defakto._remove_protection(relation);
 
     FOR member IN SELECT f.member FROM defakto._family(relation) f LOOP

@@ -49,11 +49,11 @@ CALL t.is('superuser', $$
 CALL t.is('superuser', $$
     SELECT proname FROM t.routines
     WHERE in_defakto AND has_function_privilege('regress_table_owner', oid, 'EXECUTE')
-      AND (prosecdef OR proname !~ '^_') ORDER BY 1$$, 'allow_authors,allow_shared_rows,protect,protect_personal,protect_teams,protect_tenants,unprotect');
+      AND (prosecdef OR proname !~ '^_') ORDER BY 1$$, 'allow_authors,allow_shared_rows,protect,protect_personal,protect_references,protect_teams,protect_tenants,protect_through,unprotect');
 CALL t.is('superuser', $$
     SELECT proname FROM t.routines
     WHERE in_defakto AND lanname = 'c' AND has_function_privilege('regress_table_owner', oid, 'EXECUTE')
-    ORDER BY 1$$, '_action,_calls_in,_fold,_is_let_in,_key_type');
+    ORDER BY 1$$, '_action,_calls_in,_fold,_is_let_in,_key_type,_parent_link,_policy_matches');
 CALL t.is('superuser', $$
     SELECT proname FROM t.routines, aclexplode(proacl) a
     WHERE in_defakto AND a.grantee = 'regress_favoured'::regrole$$, '');
