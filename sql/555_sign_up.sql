@@ -92,7 +92,7 @@ $$;
 COMMENT ON FUNCTION defakto._sign_up IS
     'Creates the organization of a new row, with the acting user as its Owner, if its key opens nothing else.';
 
-CREATE FUNCTION defakto._delete_tenant(relation regclass, organization text) RETURNS void
+CREATE FUNCTION defakto._delete_tenant(organization text) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     IF defakto._organization_named(organization) IS NOT NULL THEN

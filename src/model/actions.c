@@ -54,8 +54,7 @@ set_minimum(Action *action, const char *role)
 	action->minimum = rank_of(role);
 	if (action->minimum == RANK_NONE)
 		elog(ERROR, "action \"%s\" has the invalid minimum role \"%s\"", action->name, role);
-	action->users_only =
-		action->minimum == RANK_OWNER || strcmp(action->name, CREATE_ACCOUNT) == 0;
+	action->users_only = action->minimum == RANK_OWNER || strcmp(action->name, CREATE_ACCOUNT) == 0;
 }
 
 static const void *

@@ -72,12 +72,18 @@ column_reference(const TriggerData *event, int n)
 	return CStringGetTextDatum(psprintf("%s%s", type == UUIDOID ? "" : KEY_PREFIX, spelling.data));
 }
 
-/* Calls a function of schema defakto whose arguments are a first of any type, then text. */
+/* Calls a function of schema defakto whose arguments are one or two references. */
 static void
-call_definer(const char *name, Oid first_type, Datum first, Datum second)
+call_definer(const char *name, const TriggerData *event, int count)
 {
-	OidFunctionCall2Coll(extension_function(name, 2, (Oid[]){first_type, TEXTOID}),
-						 DEFAULT_COLLATION_OID, first, second);
+	Oid function = extension_function(name, count, (Oid[]){TEXTOID, TEXTOID});
+	Datum organization = column_reference(event, 0);
+
+	if (count == 1)
+		OidFunctionCall1Coll(function, DEFAULT_COLLATION_OID, organization);
+	else
+		OidFunctionCall2Coll(function, DEFAULT_COLLATION_OID, organization,
+							 column_reference(event, 1));
 }
 
 /* AFTER INSERT or AFTER DELETE, WHEN (key IS NOT NULL). */
@@ -87,15 +93,16 @@ defakto_follow_tenant(PG_FUNCTION_ARGS)
 {
 	const TriggerData *event = row_event(fcinfo);
 	Oid table = RelationGetRelid(event->tg_relation);
-	Datum organization = column_reference(event, 0);
 	const Identity *who = identity_current();
 
 	if (TRIGGER_FIRED_BY_DELETE(event->tg_event))
-		call_definer("_delete_tenant", REGCLASSOID, ObjectIdGetDatum(table), organization);
+		call_definer("_delete_tenant", event, 1);
 	else if (who->acting || check_enable_rls(table, InvalidOid, true) == RLS_ENABLED)
 	{
 		require_may_sign_up(who);
-		call_definer("_sign_up", REGCLASSOID, ObjectIdGetDatum(table), organization);
+		OidFunctionCall2Coll(extension_function("_sign_up", 2, (Oid[]){REGCLASSOID, TEXTOID}),
+							 DEFAULT_COLLATION_OID, ObjectIdGetDatum(table),
+							 column_reference(event, 0));
 	}
 	return PointerGetDatum(NULL);
 }
@@ -109,8 +116,8 @@ defakto_follow_team(PG_FUNCTION_ARGS)
 
 	/* A dump of data alone is loaded with the triggers in place, and has the realms in it. */
 	if (!is_restoring(event->tg_relation))
-		call_definer(TRIGGER_FIRED_BY_DELETE(event->tg_event) ? "_delete_team" : "_add_team",
-					 TEXTOID, column_reference(event, 0), column_reference(event, 1));
+		call_definer(TRIGGER_FIRED_BY_DELETE(event->tg_event) ? "_delete_team" : "_add_team", event,
+					 2);
 	return PointerGetDatum(NULL);
 }
 

@@ -24,6 +24,7 @@ CALL t.limit('trust domain name', 255,
     $$INSERT INTO defakto.trust_domains (organization_id, name) VALUES (t.org('acme'), %L) RETURNING 1$$);
 CALL t.limit('name', 255, $$UPDATE defakto.clusters SET name = %L WHERE name = 'pay-1' RETURNING 1$$);
 CALL t.limit('client id', 255, $$UPDATE defakto.oidc_configs SET client_id = %L RETURNING 1$$);
+CALL t.limit('key', 255, $$SELECT count(defakto.adopt_organization('new', 'owner@new.example', %L))$$);
 CALL t.limit('user name', 320, $$SELECT count(defakto.add_user(%L, 'auditor', 'acme'))$$);
 CALL t.limit('email address', 320, $$SELECT count(defakto.invite_user(%L, 'auditor', organization => 'acme'))$$, 'a@');
 CALL t.limit('URL', 2048, $$UPDATE defakto.oidc_configs SET issuer_url = %L RETURNING 1$$, 'https://a.example/');

@@ -72,6 +72,8 @@ CALL t.is('owner@acme.example', $$UPDATE app.teams SET id = 50 WHERE id = 10$$, 
 CALL t.is('system', $$UPDATE app.teams SET account_id = 2 WHERE id = 10$$, '23514');
 
 -- A DELETE needs realm.delete, also by way of a foreign key, and the roles in the realm go with it.
+CALL t.is('manager@acme.example', $$DELETE FROM app.teams WHERE id = 1 RETURNING id$$, '42501');
+CALL t.is('editor@acme.example', $$DELETE FROM app.teams WHERE id = 1 RETURNING id$$, '42501');
 CALL t.is('owner@globex.example', $$DELETE FROM app.teams WHERE id = 1$$, '0 rows');
 SET ROLE regress_owner;
 CREATE TABLE app.accounts (id bigint PRIMARY KEY);

@@ -22,6 +22,7 @@ CALL t.is('auditor@acme.example', :'accounts', 'acme');
 CALL t.is('stranger@corp.example', :'accounts', '');
 CALL t.is('nobody', :'accounts', '');
 CALL t.is('operator@acme.example', $$UPDATE app.accounts SET name = 'renamed' RETURNING id$$, '1');
+CALL t.is('auditor@acme.example', $$UPDATE app.accounts SET name = 'renamed' RETURNING id$$, '42501');
 
 -- Sign-up takes the grant, and a user to be the Owner.
 CALL t.is('new@corp.example', :'new', '42501 | permission denied to create an organization | '
@@ -65,6 +66,9 @@ CALL t.is('owner@acme.example', format(:'upsert', 20), 'mine');
 CALL t.is('eve@corp.example', $$
     WITH tried AS (INSERT INTO app.accounts VALUES (3), (20) ON CONFLICT DO NOTHING RETURNING id)
     SELECT (SELECT count(*) FROM app.accounts WHERE id IN (3, tried.id)) FROM tried$$, '0');
+-- A row without a ctid passes for a new one only in an ordinary table.
+CALL t.is('nobody', $$SELECT defakto_permits_or_new('{doc.read}', 1, NULL, relation, '(4294967295,0)')
+                      FROM unnest('{app.accounts, t.docs}'::regclass[]) relation$$, 'true,false');
 
 -- A key that rows carry is refused, wherever they are, and so is one that an organization has or had.
 \set taken '23505 | key "%s" is not free for a new organization | An organization has or had it, or rows carry it. | '
