@@ -27,7 +27,7 @@ REGRESS_OPTS = --inputdir=test --outputdir=. --encoding=UTF8 --no-locale
 ISOLATION_OPTS := $(REGRESS_OPTS)
 
 # These goals run a script that installs what it needs, so they must work without PGXS.
-SCRIPT_GOALS = test test-sanitize test-packages demo bench lint format dist deb
+SCRIPT_GOALS = test test-sanitize test-differential test-packages demo bench lint format dist deb
 
 ifneq ($(filter-out $(SCRIPT_GOALS),$(or $(MAKECMDGOALS),all)),)
 PGXS := $(shell $(PG_CONFIG) --pgxs)
@@ -79,6 +79,9 @@ test:
 
 test-sanitize:
 	@SANITIZE=1 bash scripts/test $(TESTS)
+
+test-differential:
+	@SEED='$(SEED)' CASES='$(CASES)' bash scripts/test-differential
 
 test-packages:
 	@bash scripts/test-packages $(CHECKS)
