@@ -74,6 +74,7 @@ SELECT defakto.update_config(level, target, sections::jsonb) FROM (VALUES
     ('cluster', t.id('web-1'), '{"agent": {"replicas": 2}}'),
     ('cluster', t.id('shared'), '{"agent": {"replicas": 4}}')) c (level, target, sections);
 
--- An organization that is gone, whose key stays used.
+-- An organization of which nothing is left but its used key.
 SELECT defakto.adopt_organization('closed', 'owner@closed.example', '99');
 SELECT defakto.delete_organization('closed');
+DELETE FROM defakto.audit_log WHERE organization_id NOT IN (SELECT id FROM defakto.organizations);
