@@ -7,7 +7,8 @@ COMMENT ON FUNCTION @extschema@.defakto_is_user IS
     'For USING: whether the value is the name of the acting principal, and that is no service account.';
 
 CREATE FUNCTION @extschema@.defakto_enforce_user(user_column "any") RETURNS boolean
-AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL SAFE;
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL SAFE
+SUPPORT @extschema@.defakto_support;
 COMMENT ON FUNCTION @extschema@.defakto_enforce_user IS
     'For WITH CHECK: true if defakto_is_user is, else 42501.';
 

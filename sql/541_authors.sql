@@ -9,7 +9,8 @@ COMMENT ON FUNCTION @extschema@.defakto_is_principal IS
     'For USING: whether the value is the name of the acting principal.';
 
 CREATE FUNCTION @extschema@.defakto_enforce_principal(user_column "any") RETURNS boolean
-AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL SAFE;
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL SAFE
+SUPPORT @extschema@.defakto_support;
 COMMENT ON FUNCTION @extschema@.defakto_enforce_principal IS
     'For WITH CHECK: true if defakto_is_principal is, else 42501.';
 

@@ -52,8 +52,34 @@ CREATE FUNCTION t.shape(who text, statement text) RETURNS text LANGUAGE sql AS $
     SELECT string_agg(coalesce(node ->> 'Index Name' || '(' || searched || ')', node ->> 'Node Type'),
                       ' > ' ORDER BY n)
     FROM t.nodes(who, statement) WITH ORDINALITY nodes (node, n),
-         LATERAL (SELECT string_agg(m[1], ', ') FROM regexp_matches(node ->> 'Index Cond', '(\w+) =', 'g') m)
+         LATERAL (SELECT string_agg(m[1], ', ') FROM regexp_matches(node ->> 'Index Cond', '(\w+)(?:\)::\w+)? (?:=|IS)', 'g') m)
              columns (searched)
+$$;
+
+-- The number of rows, if the estimate is within a fifth of it.
+CREATE FUNCTION t.estimated_well(who text, relation text) RETURNS text LANGUAGE sql AS $$
+    SELECT CASE WHEN estimate BETWEEN actual * 0.8 AND actual * 1.2 THEN actual::text
+                ELSE format('%s estimated as %s', actual, estimate) END
+    FROM (SELECT (node -> 'Plan Rows')::numeric FROM t.nodes(who, 'TABLE ' || relation) node LIMIT 1) e (estimate),
+         CAST(t.run(who, 'SELECT count(*) FROM ' || relation) AS numeric) actual
+$$;
+
+-- Compares a table's rows, under each kind of plan, with those that its stored policy for SELECT passes one by one.
+CREATE PROCEDURE t.agrees_with_policy(relation regclass, principals text[]) LANGUAGE plpgsql AS $$
+DECLARE
+    stored CONSTANT text := (SELECT pg_get_expr(polqual, polrelid) FROM pg_policy WHERE polrelid = relation AND polcmd = 'r');
+    tally  CONSTANT text := 'SELECT count(*) || ''/'' || coalesce(sum(id), 0) FROM %s WHERE %s';
+    who      text;
+    variants text;
+BEGIN
+    EXECUTE format('CREATE VIEW t.unguarded AS TABLE %s; GRANT SELECT ON t.unguarded TO PUBLIC', relation);
+    FOR who, variants IN SELECT * FROM unnest(principals) p, unnest('{off, on}'::text[]) v LOOP
+        PERFORM set_config('defakto.plan_variants', variants, true);
+        CALL t.same(concat(who, ' ', t.run(who, format(tally, relation, 'true'))),
+                    concat(who, ' ', substring(t.run(who, format(tally, 't.unguarded', stored)) FROM '^\d+/-?\d+$')));
+    END LOOP;
+    DROP VIEW t.unguarded;
+END
 $$;
 
 -- The planner folds this call, so each plan has its own number.

@@ -2,12 +2,14 @@
  * scope.c
  *	  Where the acting principal may do something, as values that an index can look up.
  *
- * The planner writes policies in terms of the functions here (see planner/policy_quals.c). A Scope
+ * The planner writes policies in terms of the functions here (see planner/scope_clauses.c). A Scope
  * is worked out once from an AccessSnapshot, and kept with it. The functions may be called for
  * every row, so a call site in an execution remembers its Scope. Any other remembers nothing:
  * fn_extra outlives the statement in PL/pgSQL's simple expressions.
  */
 #include "postgres.h"
+
+#include "catalog/pg_type.h"
 
 #include "cache/cache.h"
 #include "checks/execution.h"
@@ -50,8 +52,8 @@ actions_of(const Scope *scope)
 	return (ArrayType *) scope->arrays;
 }
 
-static inline ArrayType *
-realms_in(const Scope *scope)
+ArrayType *
+scope_values(const Scope *scope)
 {
 	return (ArrayType *) ((char *) scope->arrays + MAXALIGN(VARSIZE(actions_of(scope))));
 }
@@ -62,43 +64,58 @@ same_value(const void *a, const void *b)
 	return VARSIZE(a) == VARSIZE(b) && memcmp(a, b, VARSIZE(a)) == 0;
 }
 
-static Scope *
-work_out_scope(const AccessSnapshot *snapshot, ArrayType *actions)
+Scope *
+scope_find(const AccessSnapshot *snapshot, ArrayType *actions, ScopeValues values, Oid type)
 {
-	const Member *member = acting_member(snapshot->identity);
-	List *wanted = snapshot_actions(snapshot, actions);
-	bool whole = member_may_any(member, wanted, NULL);
-	ArrayType *realms = member_realms(whole ? NULL : member, wanted);
-	Size size = offsetof(Scope, arrays) + MAXALIGN(VARSIZE(actions)) + VARSIZE(realms);
-	Scope *scope = MemoryContextAllocZero(snapshot->context, size);
+	for (int i = 0; i < list_length(snapshot->scopes); i++)
+	{
+		Scope *scope = list_nth(snapshot->scopes, i);
 
-	SET_VARSIZE(scope, size);
-	scope->whole = whole;
-	scope->realm_count = ARR_NDIM(realms) > 0 ? ARR_DIMS(realms)[0] : 0;
-	if (member != NULL)
-		scope->organization = member->organization;
-	memcpy(actions_of(scope), actions, VARSIZE(actions));
-	memcpy(realms_in(scope), realms, VARSIZE(realms));
-	pfree(realms);
-	return scope;
+		if (scope->values == values && scope->type == type &&
+			same_value(actions_of(scope), actions))
+			return scope;
+	}
+	return NULL;
 }
 
-/* It lasts as long as the snapshot. */
+/* The result lasts as long as the snapshot. */
 Scope *
-scope_of(AccessSnapshot *snapshot, ArrayType *actions)
+scope_add(AccessSnapshot *snapshot, const Scope *header, ArrayType *actions, ArrayType *values)
 {
-	MemoryContext caller;
-	Scope *scope;
+	MemoryContext caller = MemoryContextSwitchTo(snapshot->context);
+	Size size = offsetof(Scope, arrays) + MAXALIGN(VARSIZE(actions)) + VARSIZE(values);
+	Scope *scope = palloc0(size);
 
-	for (int i = 0; i < list_length(snapshot->scopes); i++)
-		if (same_value(actions_of(list_nth(snapshot->scopes, i)), actions))
-			return list_nth(snapshot->scopes, i);
-
-	scope = work_out_scope(snapshot, actions);
-	caller = MemoryContextSwitchTo(snapshot->context);
+	*scope = *header;
+	SET_VARSIZE(scope, size);
+	memcpy(actions_of(scope), actions, VARSIZE(actions));
+	memcpy(scope_values(scope), values, VARSIZE(values));
 	snapshot->scopes = lappend(snapshot->scopes, scope);
 	MemoryContextSwitchTo(caller);
 	return scope;
+}
+
+static Scope *
+work_out_scope(AccessSnapshot *snapshot, ArrayType *actions)
+{
+	const Member *member = acting_member(snapshot->identity);
+	List *wanted = snapshot_actions(snapshot, actions);
+	Scope header = {.whole = member_may_any(member, wanted, NULL), .type = UUIDOID};
+	ArrayType *realms = member_realms(header.whole ? NULL : member, wanted);
+
+	header.realm_count = ARR_NDIM(realms) > 0 ? ARR_DIMS(realms)[0] : 0;
+	if (member != NULL)
+		header.organization = member->organization;
+	return scope_add(snapshot, &header, actions, realms);
+}
+
+/* Its values are the ids of its realms. */
+Scope *
+scope_of(AccessSnapshot *snapshot, ArrayType *actions)
+{
+	Scope *scope = scope_find(snapshot, actions, SCOPE_REALMS, UUIDOID);
+
+	return scope ? scope : work_out_scope(snapshot, actions);
 }
 
 /* Raises 42501 for actions that are held nowhere. */
@@ -109,23 +126,29 @@ scope_deny(const AccessSnapshot *snapshot, ArrayType *actions, bool has_realms)
 					has_realms);
 }
 
-static pg_noinline CallSite *
-new_call_site(FunctionCallInfo fcinfo)
+/* The first argument. A call site remembers its answer, so that must not vary. */
+ArrayType *
+scope_actions_argument(FunctionCallInfo fcinfo)
 {
-	FmgrInfo *function = fcinfo->flinfo;
-	FuncExpr *call = (FuncExpr *) function->fn_expr;
-	AccessSnapshot *pinned;
-	CallSite *site;
-	Scope *scope;
+	const FuncExpr *call = (const FuncExpr *) fcinfo->flinfo->fn_expr;
 
 	if (call == NULL || !IsA(call, FuncExpr) || !IsA(linitial(call->args), Const) ||
 		PG_ARGISNULL(0))
 		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 						errmsg("the actions of a scope must be a constant"),
 						errhint("Use defakto_can() or defakto_realms() in queries of your own.")));
+	return PG_GETARG_ARRAYTYPE_P(0);
+}
 
-	pinned = execution_snapshot_if_any(function);
-	scope = scope_of(pinned ? pinned : snapshot_current(), PG_GETARG_ARRAYTYPE_P(0));
+static pg_noinline CallSite *
+new_call_site(FunctionCallInfo fcinfo)
+{
+	FmgrInfo *function = fcinfo->flinfo;
+	ArrayType *actions = scope_actions_argument(fcinfo);
+	AccessSnapshot *pinned = execution_snapshot_if_any(function);
+	Scope *scope = scope_of(pinned ? pinned : snapshot_current(), actions);
+	CallSite *site;
+
 	site = MemoryContextAllocZero(pinned ? function->fn_mcxt : CurrentMemoryContext, sizeof(*site));
 	site->scope = pinned ? scope : memcpy(palloc(VARSIZE(scope)), scope, VARSIZE(scope));
 	if (pinned)
@@ -168,7 +191,15 @@ PG_FUNCTION_INFO_V1(defakto_scope_realms);
 Datum
 defakto_scope_realms(PG_FUNCTION_ARGS)
 {
-	PG_RETURN_ARRAYTYPE_P(realms_in(call_site(fcinfo)->scope));
+	PG_RETURN_ARRAYTYPE_P(scope_values(call_site(fcinfo)->scope));
+}
+
+/* defakto_holds(actions), for the policy of shared rows: whether they are held anywhere. */
+PG_FUNCTION_INFO_V1(defakto_holds);
+Datum
+defakto_holds(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_BOOL(scope_reaches(call_site(fcinfo)->scope, true));
 }
 
 /* defakto_scope_required(actions, has_realms): true, or 42501. No plan calls it; 0.1.0 has it. */
@@ -187,7 +218,7 @@ defakto_scope_required(PG_FUNCTION_ARGS)
 static bool
 scope_has_realm(const Scope *scope, const pg_uuid_t *realm)
 {
-	const pg_uuid_t *granted = (const pg_uuid_t *) ARR_DATA_PTR(realms_in(scope));
+	const pg_uuid_t *granted = (const pg_uuid_t *) ARR_DATA_PTR(scope_values(scope));
 
 	if (scope->whole)
 	{

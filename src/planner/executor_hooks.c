@@ -21,12 +21,11 @@
 
 #include "cache/clock.h"
 #include "checks/execution.h"
-#include "checks/funcexpr.h"
-#include "checks/policies.h"
 #include "planner/executor_hooks.h"
 #include "planner/held_nowhere.h"
 #include "planner/plan_cargo.h"
 #include "planner/plan_variants.h"
+#include "planner/policy_terms.h"
 
 #define LEADER_CARGO "defakto_rbac leader"
 
@@ -54,14 +53,10 @@ static bool
 asks_for_access(Node *node, void *context)
 {
 	const PlannerGlobal *plan = context;
-	PGFunction function = node ? function_called(node) : NULL;
 
 	if (node == NULL)
 		return false;
-	if (function == defakto_permits || function == defakto_permits_key ||
-		function == defakto_can_by_id || function == defakto_can_by_name ||
-		function == defakto_principal || function == defakto_organization ||
-		function == defakto_realms)
+	if (term_kind(node) != TERM_NONE)
 		return true;
 	if (IsA(node, SubPlan))
 	{
@@ -75,17 +70,19 @@ asks_for_access(Node *node, void *context)
 }
 
 /* Marks the plan that is being made, if these policies of one of its tables call our functions. */
-void
+bool
 mark_plan_if_ours(PlannerInfo *root, List *policies)
 {
 	PlanInvalItem *mark;
 
-	if (policies == NIL || is_marked(root->glob->invalItems) ||
-		!asks_for_access((Node *) policies, root->glob))
-		return;
+	if (!asks_for_access((Node *) policies, root->glob))
+		return false;
+	if (is_marked(root->glob->invalItems))
+		return true;
 	mark = makeNode(PlanInvalItem);
 	mark->cacheId = PROCOID;
 	root->glob->invalItems = lappend(root->glob->invalItems, mark);
+	return true;
 }
 
 /* Workers get the executor state's range table, of which nothing here reads the extra entry. */

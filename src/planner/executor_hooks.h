@@ -11,7 +11,7 @@
 
 BEGIN_PRIVATE
 extern void executor_hooks_init(void);
-extern void mark_plan_if_ours(PlannerInfo *root, List *policies);
+extern bool mark_plan_if_ours(PlannerInfo *root, List *policies);
 END_PRIVATE
 
 #endif

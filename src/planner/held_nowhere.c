@@ -24,10 +24,9 @@
 #include "utils/rls.h"
 
 #include "checks/execution.h"
-#include "checks/funcexpr.h"
-#include "checks/policies.h"
 #include "checks/scope.h"
 #include "planner/held_nowhere.h"
+#include "planner/policy_terms.h"
 
 typedef struct Search
 {
@@ -104,8 +103,7 @@ may_pass(const Node *condition, Search *search)
 		return may_pass(from->quals, search) && all_may_pass(from->fromlist, search);
 	if (IsA(join, JoinExpr) && join->jointype == JOIN_INNER)
 		return all_may_pass(list_make3(join->quals, join->larg, join->rarg), search);
-	return !(is_call_of(condition, defakto_permits) ||
-			 is_call_of(condition, defakto_permits_key)) ||
+	return term_kind(condition) != TERM_PERMITS ||
 		   call_may_pass((const FuncExpr *) condition, search);
 }
 

@@ -1,6 +1,6 @@
 /*
  * organization_filter.c
- *	  Keeping a policy's test of the organization on every row.
+ *	  Keeping a policy's test of the organization, or of the user, on every row.
  *
  * Given "organization = scope_all()" and the query's own "organization = f()", the planner may test
  * rows against f() alone, and compare the two functions once. That trusts f() to be stable, which
@@ -9,17 +9,18 @@
  */
 #include "postgres.h"
 
+#include "access/transam.h"
 #include "catalog/pg_operator.h"
 #include "nodes/makefuncs.h"
 #include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
 
-#include "checks/funcexpr.h"
-#include "checks/scope.h"
 #include "planner/organization_filter.h"
+#include "planner/scope_clauses.h"
 
 /* NULLIF(equality, false) IS NOT NULL, which is estimated to pass nearly every row. */
-Expr *
-organization_filter_for(Expr *equality)
+static Expr *
+filter_for(Expr *equality)
 {
 	NullIfExpr *unless_false =
 		(NullIfExpr *) make_opclause(BooleanEqualOperator, BOOLOID, false, copyObject(equality),
@@ -35,9 +36,23 @@ organization_filter_for(Expr *equality)
 }
 
 static bool
-is_scope(const Node *node)
+is_scope_equality(const Expr *condition)
 {
-	return is_call_of(node, defakto_scope_all) || is_call_of(node, defakto_scope_any);
+	const OpExpr *test = (const OpExpr *) condition;
+
+	return IsA(test, OpExpr) && list_length(test->args) == 2 && is_scope_value(lsecond(test->args));
+}
+
+/* Adds to a policy's conjuncts the copy of each such equality. */
+List *
+with_organization_filters(List *conjuncts)
+{
+	int count = list_length(conjuncts);
+
+	for (int i = 0; i < count; i++)
+		if (is_scope_equality(list_nth(conjuncts, i)))
+			conjuncts = lappend(conjuncts, filter_for(list_nth(conjuncts, i)));
+	return conjuncts;
 }
 
 /* The equality in such a filter, or NULL for any other condition. */
@@ -50,10 +65,27 @@ filtered_equality(const Expr *condition)
 	if (!IsA(test, NullTest) || !IsA(test->arg, NullIfExpr))
 		return NULL;
 	equality = linitial(((NullIfExpr *) test->arg)->args);
-	if (!IsA(equality, OpExpr) || equality->opfuncid != F_UUID_EQ ||
-		!is_scope(lsecond(equality->args)))
+	if (!is_scope_equality((const Expr *) equality))
 		return NULL;
-	return equal(test, organization_filter_for((Expr *) equality)) ? equality : NULL;
+	return equal(test, filter_for((Expr *) equality)) ? equality : NULL;
+}
+
+/* Only then is the planner sure to have put both in one class of equal values. */
+static bool
+is_same_kind_of_test(const OpExpr *test, const OpExpr *equality)
+{
+	List *families;
+
+	if (!IsA(test, OpExpr) || test->inputcollid != equality->inputcollid ||
+		!equal(linitial(test->args), linitial(equality->args)))
+		return false;
+	if (test->opno == equality->opno)
+		return true;
+
+	/* As a bigint column and an integer constant. */
+	families = get_mergejoin_opfamilies(test->opno);
+	return test->opno < FirstNormalObjectId && families != NIL &&
+		   equal(families, get_mergejoin_opfamilies(equality->opno));
 }
 
 static bool
@@ -64,12 +96,10 @@ is_enforced(const OpExpr *equality, List *conditions)
 		const OpExpr *test = (OpExpr *) list_nth_node(RestrictInfo, conditions, i)->clause;
 		const Node *value;
 
-		/* Only this very operator is sure to have been combined with the policy's. */
-		if (!IsA(test, OpExpr) || test->opno != equality->opno ||
-			!equal(linitial(test->args), linitial(equality->args)))
+		if (!is_same_kind_of_test(test, equality))
 			continue;
 		value = lsecond(test->args);
-		if (IsA(value, Const) || IsA(value, Param) || is_scope(value))
+		if (IsA(value, Const) || IsA(value, Param) || is_scope_value(value))
 			return true;
 	}
 	return false;

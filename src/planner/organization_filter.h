@@ -10,7 +10,7 @@
 #include "compat.h"
 
 BEGIN_PRIVATE
-extern Expr *organization_filter_for(Expr *equality);
+extern List *with_organization_filters(List *conjuncts);
 extern void organization_filters_prune(RelOptInfo *rel);
 END_PRIVATE
 

@@ -4,8 +4,8 @@
  *
  * Principals fall into a few classes, by how much of a table a policy shows them: nothing, a whole
  * organization or some of its realms, and to the nearest power of eight how large the organization
- * is and how many the realms are. One plan serves a whole class. An assumption names a class, never
- * a principal or its grants.
+ * is and how many the realms are. For a user column they differ only in how many rows name them.
+ *One plan serves a whole class. An assumption names a class, never a principal or its grants.
  */
 #include "postgres.h"
 
@@ -19,27 +19,57 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
+#include "model/keys.h"
 #include "planner/plan_classes.h"
 
 #define CLASS_RATIO 8
 #define CLASS_NOTHING (-1)
 #define REALM_CLASSES 16
 
-/* Up to this many rows, one organization is as small as another. */
-#define SMALL_ORGANIZATION_ROWS 16.0
+/* Up to this many rows, one tenant is as small as another. */
+#define SMALL_TENANT_ROWS 16.0
 
 enum PlanClassField
 {
-	ASSUMED_ACTIONS,			 /* Const, text[] */
-	ASSUMED_LARGE_ORGANIZATIONS, /* Const, bytea of LargeOrganization */
-	ASSUMED_CLASS				 /* Integer */
+	ASSUMED_ACTIONS,	   /* Const, text[]; NULL for a user column */
+	ASSUMED_TYPE,		   /* Integer, of the organization or user column */
+	ASSUMED_LARGE_TENANTS, /* Const, bytea of LargeTenant */
+	ASSUMED_CLASS		   /* Integer */
 };
 
-typedef struct LargeOrganization
+/* An organization or user with far more rows than most. A collision would cost only speed. */
+typedef struct LargeTenant
 {
-	pg_uuid_t id;
-	uint8 magnitude;
-} LargeOrganization;
+	uint32 hash; /* of an organization's id, or else of a key or a name */
+	int32 magnitude;
+} LargeTenant;
+
+static uint32
+hash_spelling(const char *spelling)
+{
+	return spelling ? hash_bytes((const unsigned char *) spelling, (int) strlen(spelling)) : 0;
+}
+
+static uint32
+hash_value(const Term *term, Datum value)
+{
+	Word spelling;
+
+	if (term->actions != NULL && term->tenant.type == UUIDOID)
+		return hash_id(DatumGetUUIDP(value), 0);
+	value_spell(&spelling, term->tenant.type, value);
+	return hash_spelling(spelling.data);
+}
+
+static uint32
+hash_tenant(const Scope *scope, Oid type, const Identity *who)
+{
+	if (scope == NULL)
+		return hash_spelling(who->acting ? who->principal.data : NULL);
+	if (type == UUIDOID)
+		return hash_id(&scope->organization, 0);
+	return hash_spelling(organization_key(&scope->organization));
+}
 
 static int
 magnitude(double ratio)
@@ -67,7 +97,7 @@ row_count(Oid relid)
 	return Max(rows, 1.0);
 }
 
-/* The share of the table that an organization has if it is not among the most common. */
+/* The share of the table that a tenant has if it is not among the most common. */
 static double
 usual_share(const FormData_pg_statistic *statistics, const AttStatsSlot *common, double rows)
 {
@@ -81,14 +111,14 @@ usual_share(const FormData_pg_statistic *statistics, const AttStatsSlot *common,
 		rest -= common->numbers[i];
 	if (distinct > common->nnumbers)
 		share = Min(share, rest / (distinct - common->nnumbers));
-	return Max(share, SMALL_ORGANIZATION_ROWS / rows);
+	return Max(share, SMALL_TENANT_ROWS / rows);
 }
 
 static Const *
-large_organizations(const RangeTblEntry *table, AttrNumber column)
+large_tenants(const Term *term, const RangeTblEntry *table)
 {
 	HeapTuple row = SearchSysCache3(STATRELATTINH, ObjectIdGetDatum(table->relid),
-									Int16GetDatum(column), BoolGetDatum(table->inh));
+									Int16GetDatum(term->tenant.number), BoolGetDatum(table->inh));
 	StringInfoData list;
 	AttStatsSlot common;
 
@@ -101,8 +131,8 @@ large_organizations(const RangeTblEntry *table, AttrNumber column)
 
 		for (int i = 0; i < common.nvalues; i++)
 		{
-			LargeOrganization large = {*DatumGetUUIDP(common.values[i]),
-									   magnitude(common.numbers[i] / usual)};
+			LargeTenant large = {hash_value(term, common.values[i]),
+								 magnitude(common.numbers[i] / usual)};
 
 			if (large.magnitude > 0)
 				appendBinaryStringInfo(&list, (char *) &large, sizeof(large));
@@ -116,29 +146,58 @@ large_organizations(const RangeTblEntry *table, AttrNumber column)
 					 PointerGetDatum(cstring_to_text_with_len(list.data, list.len)), false, false);
 }
 
-static int
-class_of(const Scope *scope, const Const *organizations)
+static const Scope *
+scope_for(const Const *actions, AccessSnapshot *snapshot)
 {
-	bytea *list = DatumGetByteaP(organizations->constvalue);
-	const LargeOrganization *large = (const LargeOrganization *) VARDATA(list);
-	int size = 0;
-
-	if (!scope_reaches(scope, true))
-		return CLASS_NOTHING;
-	for (size_t i = 0; i < (VARSIZE(list) - VARHDRSZ) / sizeof(*large); i++)
-		if (same_id(&large[i].id, &scope->organization))
-			size = large[i].magnitude;
-	return size * REALM_CLASSES + (scope->whole ? 0 : 1 + magnitude(scope->realm_count));
+	return actions ? scope_of(snapshot, DatumGetArrayTypeP(actions->constvalue)) : NULL;
 }
 
-/* That principals are of the same class as this Scope, for a table and its organization column. */
-PlanClass *
-plan_class_make(Const *actions, const Scope *scope, const RangeTblEntry *table, AttrNumber column)
+static int
+class_of(const PlanClass *assumption, AccessSnapshot *snapshot)
 {
-	Const *organizations = large_organizations(table, column);
+	const Scope *scope = scope_for(list_nth(assumption, ASSUMED_ACTIONS), snapshot);
+	bytea *list =
+		DatumGetByteaP(list_nth_node(Const, assumption, ASSUMED_LARGE_TENANTS)->constvalue);
+	const LargeTenant *large = (const LargeTenant *) VARDATA(list);
+	size_t count = (VARSIZE(list) - VARHDRSZ) / sizeof(*large);
+	uint32 hash = 0;
+	int size = 0;
 
-	return list_make3(copyObject(actions), organizations,
-					  makeInteger(class_of(scope, organizations)));
+	if (scope != NULL && !scope_reaches(scope, true))
+		return CLASS_NOTHING;
+	if (count > 0)
+		hash = hash_tenant(scope, intVal(list_nth(assumption, ASSUMED_TYPE)), snapshot->identity);
+	for (size_t i = 0; i < count; i++)
+		if (large[i].hash == hash)
+			size = large[i].magnitude;
+	return size * REALM_CLASSES +
+		   (scope == NULL || scope->whole ? 0 : 1 + magnitude(scope->realm_count));
+}
+
+/* It is the same for all of a class. */
+Reach
+plan_class_reach(const Term *term, AccessSnapshot *snapshot)
+{
+	const Scope *scope = scope_for(term->actions, snapshot);
+
+	if (scope == NULL)
+		return REACH_ANY;
+	if (!scope_reaches(scope, term->realm.value != NULL || term->kind == TERM_HOLDS))
+		return REACH_NOTHING;
+	if (scope->whole)
+		return REACH_WHOLE;
+	return magnitude(scope->realm_count) > 0 ? REACH_MANY_REALMS : REACH_REALMS;
+}
+
+/* That principals are of the same class as the snapshot's, for a call in a policy of the table. */
+PlanClass *
+plan_class_make(const Term *term, const RangeTblEntry *table, AccessSnapshot *snapshot)
+{
+	PlanClass *assumption =
+		list_make3(copyObject(term->actions), makeInteger((int) term->tenant.type),
+				   large_tenants(term, table));
+
+	return lappend(assumption, makeInteger(class_of(assumption, snapshot)));
 }
 
 bool
@@ -146,12 +205,9 @@ plan_classes_match(List *assumptions, AccessSnapshot *snapshot)
 {
 	for (int i = 0; i < list_length(assumptions); i++)
 	{
-		PlanClass *assumption = list_nth(assumptions, i);
-		Const *actions = list_nth(assumption, ASSUMED_ACTIONS);
-		const Scope *scope = scope_of(snapshot, DatumGetArrayTypeP(actions->constvalue));
+		const PlanClass *assumption = list_nth(assumptions, i);
 
-		if (class_of(scope, list_nth(assumption, ASSUMED_LARGE_ORGANIZATIONS)) !=
-			intVal(list_nth(assumption, ASSUMED_CLASS)))
+		if (class_of(assumption, snapshot) != intVal(list_nth(assumption, ASSUMED_CLASS)))
 			return false;
 	}
 	return true;

@@ -63,25 +63,24 @@ static Planning *planning = NULL; /* of the query being planned, if it can have 
 static bool planner_hook_has_run = false;
 static bool replan_first_query = false;
 
-/* The Scope to plan a policy for, or NULL if the plan must suit anybody. */
-const Scope *
-variant_assume(Const *actions, const RangeTblEntry *table, AttrNumber column)
+/* What to plan a call in a policy for. The plan then runs only for principals of the same class. */
+Reach
+variant_assume(const Term *term, const RangeTblEntry *table)
 {
+	AccessSnapshot *snapshot;
 	MemoryContext caller;
-	const Scope *scope;
 
 	if (planning == NULL)
 	{
 		replan_first_query = !planner_hook_has_run;
-		return NULL;
+		return REACH_ANY;
 	}
-	scope = scope_of(planning->snapshot ? planning->snapshot : snapshot_current(),
-					 DatumGetArrayTypeP(actions->constvalue));
+	snapshot = planning->snapshot ? planning->snapshot : snapshot_current();
 	caller = MemoryContextSwitchTo(planning->context);
 	planning->assumptions =
-		list_append_unique(planning->assumptions, plan_class_make(actions, scope, table, column));
+		list_append_unique(planning->assumptions, plan_class_make(term, table, snapshot));
 	MemoryContextSwitchTo(caller);
-	return scope;
+	return plan_class_reach(term, snapshot);
 }
 
 static PlannedStmt *

@@ -7,13 +7,13 @@
 
 #include "executor/execdesc.h"
 
-#include "checks/scope.h"
+#include "planner/plan_classes.h"
 
 BEGIN_PRIVATE
 extern void plan_variants_init(void);
 extern bool variant_is_needed(const PlannedStmt *plan);
 extern PlannedStmt *variant_choose(const QueryDesc *execution, int flags, AccessSnapshot *snapshot);
-extern const Scope *variant_assume(Const *actions, const RangeTblEntry *table, AttrNumber column);
+extern Reach variant_assume(const Term *term, const RangeTblEntry *table);
 END_PRIVATE
 
 #endif

@@ -2,7 +2,7 @@
  * row_estimates.c
  *	  How many rows a rewritten policy lets through.
  *
- * The planner takes conditions to be independent, and two of those in policy_quals.c are not:
+ * The planner takes conditions to be independent, and two of those in scope_clauses.c are not:
  * "organization = scope_any()" follows from the condition beside it, and scope_knows() passes
  * nearly every row. For a member of some realms in one of 1,000 organizations it would expect a
  * thousandth of the rows, and join them in nested loops. So the estimate is made again without
@@ -18,21 +18,14 @@
 #include "checks/scope.h"
 #include "planner/organization_filter.h"
 #include "planner/row_estimates.h"
+#include "planner/scope_clauses.h"
 
 static set_rel_pathlist_hook_type next_paths_hook = NULL;
 
 static bool
-is_organization_tie(const RestrictInfo *condition)
-{
-	const OpExpr *test = (const OpExpr *) condition->clause;
-
-	return IsA(test, OpExpr) && is_call_of(llast(test->args), defakto_scope_any);
-}
-
-static bool
 is_redundant(const RestrictInfo *condition)
 {
-	return is_organization_tie(condition) ||
+	return is_organization_clause(condition->clause) ||
 		   is_call_of((Node *) condition->clause, defakto_scope_knows);
 }
 
@@ -48,7 +41,7 @@ estimate_again(PlannerInfo *root, RelOptInfo *rel)
 	{
 		if (!is_redundant(lfirst(each)))
 			others = lappend(others, lfirst(each));
-		else if (is_organization_tie(lfirst(each)))
+		else if (is_organization_clause(lfirst_node(RestrictInfo, each)->clause))
 			most = clause_selectivity(root, lfirst(each), 0, JOIN_INNER, NULL);
 	}
 	rel->rows = clamp_row_est(rel->tuples *

@@ -11,8 +11,7 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/planner.h"
 
-#include "checks/funcexpr.h"
-#include "checks/policies.h"
+#include "planner/policy_terms.h"
 #include "planner/with_check.h"
 
 static create_upper_paths_hook_type next_paths_hook = NULL;
@@ -22,8 +21,7 @@ may_raise(Node *node, void *context)
 {
 	if (node == NULL)
 		return false;
-	return is_call_of(node, defakto_enforce) || is_call_of(node, defakto_enforce_key) ||
-		   expression_tree_walker(node, may_raise, context);
+	return term_kind(node) == TERM_ENFORCE || expression_tree_walker(node, may_raise, context);
 }
 
 static void

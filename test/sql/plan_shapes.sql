@@ -20,12 +20,6 @@ CALL t.same(t.shape('local@acme.example', 'SELECT * FROM t.docs ORDER BY name LI
             'Limit > Sort > by_realm(organization_id, realm_id)');
 
 -- Estimates are within a fifth of the truth, whatever the size of the organization.
-CREATE FUNCTION t.estimated_well(who text, relation text) RETURNS text LANGUAGE sql AS $$
-    SELECT CASE WHEN estimate BETWEEN actual * 0.8 AND actual * 1.2 THEN actual::text
-                ELSE format('%s estimated as %s', actual, estimate) END
-    FROM (SELECT (node -> 'Plan Rows')::numeric FROM t.nodes(who, 'TABLE ' || relation) node LIMIT 1) e (estimate),
-         CAST(t.run(who, 'SELECT count(*) FROM ' || relation) AS numeric) actual
-$$;
 CALL t.same(t.estimated_well('auditor@acme.example', 't.docs'), '30000');
 CALL t.same(t.estimated_well('regional@acme.example', 't.docs'), '6000');
 CALL t.same(t.estimated_well('local@acme.example', 't.docs'), '300');

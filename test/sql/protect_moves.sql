@@ -76,7 +76,8 @@ SELECT defakto.set_role('both@corp.example', 'operator', 'acme');
 BEGIN;
 CREATE UNIQUE INDEX ON app.docs (title);
 CALL t.is('both@corp.example in acme', :'by_update',
-    '42501 | permission denied to write in two organizations in one statement');
+    '42501 | permission denied for action "doc.update" | The row is not in the organization that "both@corp.example" acts in. | '
+    'Take the row''s organization from defakto_organization().');
 CALL t.is('both@corp.example in acme', :'by_merge', '42501');
 CALL t.is('both@corp.example in acme', :'by_upsert', '42501');
 SET LOCAL defakto.plan_variants = off;
