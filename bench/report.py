@@ -8,6 +8,7 @@ import re
 import statistics
 import time
 
+import children
 import timing
 from cases import OURS, Case, Suite
 
@@ -143,7 +144,8 @@ def main() -> None:
     arguments = parser.parse_args()
 
     suite = Suite(arguments.realms)
-    names = [case.name for case in suite.cases()] + [MEMORY_CASE]
+    cases = [*suite.cases(), *children.cases(arguments.realms)]
+    names = [case.name for case in cases] + [MEMORY_CASE]
     for prefix in arguments.cases:
         if not any(name.startswith(prefix) for name in names):
             raise SystemExit(f"there is no case {prefix}; there are: {' '.join(names)}")
@@ -157,7 +159,7 @@ def main() -> None:
     outcomes = {}
     print(describe_machine())
     print("Median times +- median deviation; ratios within each round, and their range\n")
-    for case in suite.cases():
+    for case in cases:
         if case.name.startswith(prefixes):
             outcomes[case.name] = report(case, arguments)
     if MEMORY_CASE.startswith(prefixes):

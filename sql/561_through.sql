@@ -19,6 +19,20 @@ CREATE FUNCTION @extschema@.defakto_check_parent_move() RETURNS trigger AS 'MODU
 COMMENT ON FUNCTION @extschema@.defakto_check_parent_move IS
     'Refuses to move a child row to a parent under which its writer could not create it.';
 
+-- What the planner makes of the sub-select: see src/checks/parent_memo.c.
+
+CREATE FUNCTION @extschema@.defakto_scope_parent_support(internal) RETURNS internal
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION @extschema@.defakto_scope_parent_support IS 'For the planner: what the check of a parent costs.';
+
+CREATE FUNCTION @extschema@.defakto_scope_same_parent(VARIADIC key "any") RETURNS boolean
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL RESTRICTED;
+COMMENT ON FUNCTION @extschema@.defakto_scope_same_parent IS 'For the planner: whether this is the last parent that passed.';
+
+CREATE FUNCTION @extschema@.defakto_scope_note_parent(passes boolean, VARIADIC key "any") RETURNS boolean
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL RESTRICTED SUPPORT @extschema@.defakto_scope_parent_support;
+COMMENT ON FUNCTION @extschema@.defakto_scope_note_parent IS 'For the planner: remembers a parent that passed.';
+
 CREATE FUNCTION defakto._parent_link(
     relation oid, expression pg_node_tree,
     OUT parent regclass, OUT columns name[], OUT parent_columns name[], OUT resource text, OUT inherits_resource boolean)

@@ -59,8 +59,8 @@ only_column(Node *operand, int level)
 }
 
 /* Fills in the parent and the columns from a sub-select that begins with so many equalities. */
-bool
-parent_link_tie(SubLink *check, int count, ParentLink *link)
+static bool
+read_columns(SubLink *check, int count, ParentLink *link)
 {
 	Query *query = (Query *) check->subselect;
 	List *conditions = make_ands_implicit((Expr *) query->jointree->quals);
@@ -95,7 +95,8 @@ read_link(Node *check, const FuncExpr *call, ParentLink *link)
 		return false;
 	link->resource = resource->constisnull ? NULL : TextDatumGetCString(resource->constvalue);
 	link->inherited = !inherited->constisnull && DatumGetBool(inherited->constvalue);
-	return parent_link_tie((SubLink *) check, list_length(call->args) - PARENT_ARG_KEY, link);
+	link->function = call->funcid;
+	return read_columns((SubLink *) check, list_length(call->args) - PARENT_ARG_KEY, link);
 }
 
 static bool

@@ -23,6 +23,7 @@ enum ParentArgument
 typedef struct ParentLink
 {
 	SubLink *check; /* the sub-select, of which the child is relation 1 of the level above */
+	Oid function;	/* the one beside it */
 	Oid parent;
 	int count;
 	AttrNumber columns[INDEX_MAX_KEYS];
@@ -37,7 +38,6 @@ extern PGDLLEXPORT Datum defakto_parent_is_new(PG_FUNCTION_ARGS);
 BEGIN_PRIVATE
 extern Node *policy_of(Relation table, const char *command);
 extern bool parent_link_in(Node *policy, ParentLink *link);
-extern bool parent_link_tie(SubLink *check, int count, ParentLink *link);
 extern ForeignKey *parent_link_key(const ParentLink *link, List *keys);
 extern NORETURN void report_missing_key(Oid child, const ParentLink *link);
 END_PRIVATE

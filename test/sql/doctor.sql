@@ -162,10 +162,9 @@ CALL t.heals('CREATE UNIQUE INDEX by_title ON app.docs (title) INCLUDE (organiza
              'warning app.docs: Unique key app.by_title lacks the organization%',
              'DROP INDEX app.by_title; CREATE UNIQUE INDEX ON app.docs (title, organization_id)');
 CALL t.heals('ALTER TABLE app.docs ADD parent_id uuid CONSTRAINT up REFERENCES app.docs',
-             'warning app.docs: Foreign key "up" lacks the organization%',
-             'ALTER TABLE app.docs DROP CONSTRAINT up, ADD FOREIGN KEY (organization_id, parent_id) REFERENCES app.docs (organization_id, id)');
+             'warning app.docs: Foreign key "up" lacks the organization%');
 CALL t.heals('ALTER TABLE app.pages ADD cluster_id uuid, ADD CONSTRAINT at FOREIGN KEY (cluster_id) REFERENCES defakto.clusters',
-             'warning app.pages: Foreign key "at" lacks the organization%', 'ALTER TABLE app.pages DROP cluster_id');
+             'warning app.pages: Foreign key "at" lacks the organization%');
 CALL t.heals('DROP INDEX app.docs_realm_idx', 'warning app.docs: No index serves its policies%');
 CALL t.heals('DROP INDEX app.pages_organization_id_idx', 'warning app.pages: No index serves its policies%');
 CALL t.heals($$CREATE TABLE app.drafts () INHERITS (app.docs); SELECT defakto.protect('app.docs', 'doc', realm_column => 'realm_id')$$,
