@@ -162,7 +162,7 @@ BEGIN
         EXECUTE format($q$
             SELECT bool_or(NOT CASE r.written WHEN -1 THEN twin.%1$s_allows('create', r)
                            ELSE twin.%1$s_allows('rewrite', r) AND twin.%1$s_allows('read', r)
-                                AND (r.%2$I IS NOT DISTINCT FROM old.%2$I OR twin.%1$s_allows('create', r)) END), max((%3$s)::text)
+                                AND (r.%2$I IS NOT DISTINCT FROM old.%2$I OR twin.%1$s_allows('move', r)) END), max((%3$s)::text)
             FROM twin.%1$I r LEFT JOIN original.%1$I old USING (id) WHERE r.written <> 0$q$,
             (c.kind).name, coalesce((c.kind).place, 'id'), (c.kind).refusal) INTO denied, refusal;
     END IF;
@@ -174,7 +174,7 @@ EXCEPTION
     WHEN insufficient_privilege THEN
         RETURN '{42501}';
     WHEN OTHERS THEN
-        RETURN ARRAY[format('%s in the twin: %s', SQLSTATE, SQLERRM)];
+        RETURN ARRAY[translate(format('twin: %s %s', SQLSTATE, SQLERRM), ' ', '_')];
 END
 $$;
 
@@ -188,6 +188,10 @@ CREATE FUNCTION t.replay(c t.trial, i integer) RETURNS text LANGUAGE sql AS $$
         format(E'-- The twin:\nBEGIN; SET LOCAL t.who = %L;\n%s;\nROLLBACK;', c.people[i], t.render(c, false, c.arguments[i]::text)))
     FROM generate_series(CASE c.manner WHEN 'prepared' THEN 1 ELSE i END, i) n
 $$;
+
+-- The beginning of what one outcome has beyond another.
+CREATE FUNCTION t.beyond(more text, less text) RETURNS text LANGUAGE sql
+RETURN left(t.sorted(ARRAY(SELECT string_to_table(more, ' ') EXCEPT ALL SELECT string_to_table(less, ' '))), 300);
 
 CREATE PROCEDURE t.compare(seed text, first integer, last integer) LANGUAGE plpgsql AS $$
 DECLARE
@@ -206,9 +210,9 @@ BEGIN
             wanted := t.twin_outcomes(c, i);
             INSERT INTO t.results VALUES (number, (c.kind).name, c.command, c.manner, left(got.outcome, 20), got.parallel,
                 CASE WHEN got.outcome <> ALL (wanted) THEN format(
-                    E'FAILED: make test-differential SEED=%s CASES=%s-%2$s\n-- %s as %s\n-- got:    %s\n-- wanted: %s\n%s',
-                    seed, number, c.manner, c.people[i], left(concat_ws(' ', got.outcome, got.message), 500),
-                    left(array_to_string(wanted, ' or '), 500), t.replay(c, i)) END);
+                    E'FAILED: make test-differential SEED=%s CASES=%s-%2$s\n-- %s as %s\n-- extra:   %s\n-- missing: %s\n%s',
+                    seed, number, c.manner, c.people[i], concat_ws(' ', t.beyond(got.outcome, wanted[1]), got.message),
+                    t.beyond(wanted[1], got.outcome), t.replay(c, i)) END);
         END LOOP;
         IF c.manner = 'prepared' THEN
             DEALLOCATE trial;

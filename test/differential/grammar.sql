@@ -2,7 +2,7 @@
 --
 --   <symbol>          is expanded; <symbol x> also turns each @ in the result into x
 --   {this|that}       is "this" for the protected tables, and "that" for their twins
---   KIND, KEY         the table that is written, and its unique key
+--   KIND, KEY         the table that the case is about, and its unique key
 --   $1                a small number: a parameter if the statement is prepared
 --
 -- Every <rel> has the columns id, a, b, org and realm. What a statement gives never depends on the order of rows.
@@ -15,6 +15,7 @@ INSERT INTO t.grammar VALUES
 ('read', 1, 'SELECT <columns x> FROM <rel> x'),
 ('read', 2, 'SELECT <columns x> FROM <rel> x WHERE <pred x>'),
 
+('table', 50, '{guarded|seen}.KIND'),
 ('rel', 6, '<table>'),
 ('rel', 2, '(SELECT <columns x> FROM <rel> x WHERE <pred x>)'),
 ('rel', 5, '(SELECT <mixed> FROM <rel> x <join> <rel> y ON <on>)'),

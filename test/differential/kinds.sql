@@ -48,3 +48,26 @@ CALL t.kind('authored', 'bigint', :by_realm || :'authors', :keeps_author,
 \set or_shared 't.may(verb, r.org, r.realm) OR r.org IS NULL AND verb = ''read'' AND t.holds(verb)'
 CALL t.kind('shared', 'uuid', :by_realm || :'shared', rule => :'or_shared');
 CALL t.kind('shared_by_key', 'text', :by_realm || :'shared', rule => :'or_shared');
+
+-- A child's own org and realm are mere data.
+\set through '$$SELECT defakto.protect_through(%L, %L)$$'
+\set child 'place => $$parent_id$$, parent'
+\set as_parent 'EXISTS (SELECT FROM twin.PARENT p WHERE p.id = r.parent_id AND twin.PARENT_allows(''read'', p) AND twin.PARENT_allows(verb, p))'
+CALL t.kind('children', 'uuid', :through, :'as_parent', :child => 'docs');
+CALL t.kind('grandchildren', 'uuid', :through, :'as_parent', :child => 'children');
+CALL t.kind('child_parts', 'bigint', :through, :'as_parent', :child => 'bigints', partition => 'b');
+CALL t.kind('flat_children', 'uuid', :through, :'as_parent', :child => 'flat', holds => 't.holds(verb, false)');
+CALL t.kind('personal_children', 'integer', :through, :'as_parent', :child => 'personal', holds => 'true');
+CALL t.kind('shared_children', 'text', :through, :'as_parent', :child => 'shared_by_key');
+CALL t.kind('authored_children', 'bigint', :through || :'authors', :keeps_author, :child => 'authored', rule => format(
+    $$EXISTS (SELECT FROM twin.PARENT p WHERE p.id = r.parent_id AND twin.PARENT_allows('read', p) AND %s)$$,
+    format(:'or_author', 't.may(verb, p.org, p.realm)', $$t.may(verb || '_own', p.org, p.realm)$$)));
+
+\set references '; SELECT defakto.protect_references(%1$L)'
+\set points_outside 'CASE WHEN r.parent_id IS DISTINCT FROM old.parent_id AND EXISTS (SELECT FROM twin.PARENT p WHERE p.id = r.parent_id AND %s) THEN 23503 END'
+CALL t.kind('referring', 'bigint', :by_realm || :'references', parent => 'numbers',
+    refusal => format(:'points_outside', 'p.org IS DISTINCT FROM r.org'));
+CALL t.kind('referring_to_shared', 'uuid', :by_realm || :'references', parent => 'shared',
+    refusal => format(:'points_outside', 'p.org <> r.org'));
+CALL t.kind('referring_to_personal', 'uuid', :by_realm || :'references', parent => 'personal_by_name',
+    refusal => format(:'points_outside', 'p.author IS DISTINCT FROM (t.acting()).name'));

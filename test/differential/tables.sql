@@ -71,11 +71,11 @@ $$;
 CREATE PROCEDURE t.kind(
     name      text,
     type      regtype,                   -- of org and realm
-    protect   text,                      -- what its owner runs; %1$s is the table
+    protect   text,                      -- what its owner runs; %1$s is the table and %2$s its parent
     rule      text DEFAULT 't.may(verb, r.org, r.realm)', -- whether the principal may do "verb" to row "r"
     holds     text DEFAULT 't.holds(verb)', -- false where an UPDATE or DELETE is an error, whatever rows it meets
     place     text DEFAULT 'realm',      -- the column whose change is a move
-    parent    text DEFAULT NULL,         -- the kind that parent_id refers to
+    parent    text DEFAULT NULL,         -- the kind that parent_id refers to: PARENT in "rule" and "refusal"
     refusal   text DEFAULT 'NULL',       -- the SQLSTATE if writing "r" over "old" fails for another reason than the rule
     fixed     text DEFAULT NULL,         -- a pattern of the columns that no statement sets
     partition text DEFAULT NULL,         -- the column to partition by, or 'heir' for inheritance
@@ -87,6 +87,8 @@ DECLARE
     key    CONSTANT text := concat_ws(', ', 'id', nullif(partition, 'heir'));
     person text;
 BEGIN
+    rule := replace(rule, 'PARENT', coalesce(parent, ''));
+    refusal := replace(refusal, 'PARENT', coalesce(parent, ''));
     EXECUTE format($sql$
         CREATE TABLE original.%1$I AS
         SELECT id, a, b, (%3$s)::%2$s AS org, (%4$s)::%2$s AS realm, parent_id, author::%5$s, 0 AS written FROM (%6$s) s;
@@ -116,9 +118,11 @@ BEGIN
     IF parent IS NOT NULL THEN
         EXECUTE format('ALTER TABLE guarded.%I ADD FOREIGN KEY (parent_id) REFERENCES guarded.%I (id) ON DELETE CASCADE; '
                        'ALTER TABLE twin.%1$I ADD FOREIGN KEY (parent_id) REFERENCES twin.%2$I (id) ON DELETE CASCADE', name, parent);
+        INSERT INTO t.grammar (scope, symbol, weight, text) VALUES (family, 'rel', 1, format(
+            '(SELECT <mixed> FROM {guarded|seen}.%s x <join> {guarded|seen}.%s y ON y.id = x.parent_id)', name, parent));
     END IF;
     SET LOCAL ROLE regress_owner;
-    EXECUTE format(protect, 'guarded.' || name);
+    EXECUTE format(protect, 'guarded.' || name, 'guarded.' || parent);
     RESET ROLE;
 
     CALL t.add_readers(name, family);

@@ -70,13 +70,14 @@ ANALYZE t.rights;
 CREATE FUNCTION t.acting() RETURNS t.people LANGUAGE sql STABLE
 RETURN (SELECT p FROM t.people p WHERE who = current_setting('t.who'));
 
--- The rule. The verb "rewrite" is "update" for the row that an update leaves. A row that is written
--- must name one of its organization's realms, or none.
+-- The rule. For the row that an update leaves, "rewrite" is "update" and "move" is "create". A row that
+-- is written must name one of its organization's realms, or none.
 CREATE FUNCTION t.may(verb text, org anyelement, realm anycompatible) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN EXISTS (SELECT FROM t.rights r WHERE r.who = current_setting('t.who') AND r.org = may.org::text
-                   AND r.verb = replace(may.verb, 'rewrite', 'update') AND r.realm IN ('*', may.realm::text))
-       AND (verb !~ '^(create|rewrite)' OR realm IS NULL OR t.may('name', org, realm));
+                   AND r.verb = replace(replace(may.verb, 'rewrite', 'update'), 'move', 'create')
+                   AND r.realm IN ('*', may.realm::text))
+       AND (verb !~ '^(create|rewrite|move)' OR realm IS NULL OR t.may('name', org, realm));
 END
 $$;
 

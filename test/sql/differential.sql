@@ -2,7 +2,7 @@
 -- hand. See test/differential/. "make test-differential" runs more, from other seeds.
 \i test/fixture.sql
 \i test/differential/setup.sql
-CALL t.compare(seed => '1', first => 1, last => 400);
+CALL t.compare(seed => '1', first => 1, last => 750);
 \pset format unaligned
 SELECT fault FROM t.results WHERE fault IS NOT NULL ORDER BY length(fault) LIMIT 3;
 

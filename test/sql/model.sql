@@ -12,7 +12,7 @@ CREATE TABLE t.actions AS SELECT * FROM (VALUES
     ('cluster.read', 1, true), ('cluster.update', 2, true), ('realm.read', 1, true), ('key_set.taint', 3, false),
     ('realm.create', 4, false), ('user.delete', 5, false), ('service_account.create', 1, false)) a (action, minimum, delegated)
 UNION ALL SELECT 'doc.' || verb, 2 + t.roll(4, 'minimum', verb), t.roll(3, 'delegated', verb) > 0
-FROM unnest('{read, create, update, delete}'::text[]) verb;
+FROM unnest('{read, create, update, delete, read_own, delete_own}'::text[]) verb;
 CREATE TABLE t.organizations AS SELECT 'org' || n AS org FROM generate_series(1, 4) n;
 CREATE TABLE t.realms AS SELECT org, 'r' || n AS realm, t.id(org || n) AS id
 FROM t.organizations, generate_series(1, 12) n WHERE n <= 3 OR org = 'org1';
@@ -60,9 +60,9 @@ FROM t.grants g JOIN t.places p ON p.org = g.org AND (g.realm IS NULL OR g.realm
 DO $$
 BEGIN
     PERFORM defakto.define_action(action, role, delegated) FROM t.actions JOIN t.ranks ON rank = minimum WHERE action LIKE 'doc.%';
-    PERFORM defakto.create_organization(org, 'u1@corp.example') FROM t.organizations;
+    PERFORM defakto.adopt_organization(org, 'u1@corp.example', substr(org, 4)) FROM t.organizations;
     INSERT INTO defakto.trust_domains (id, organization_id, name) SELECT t.id(org), t.org(org), 'td.example' FROM t.organizations;
-    INSERT INTO defakto.realms (id, trust_domain_id, name) SELECT id, t.id(org), realm FROM t.realms;
+    INSERT INTO defakto.realms (id, trust_domain_id, name, key) SELECT id, t.id(org), realm, substr(realm, 2) FROM t.realms;
     INSERT INTO defakto.clusters (trust_domain_id, realm_id, name) SELECT t.id(org), id, concat(org, realm) FROM t.places;
     PERFORM defakto.create_role(role, actions, scope, inherits, org) FROM (SELECT * FROM t.roles ORDER BY n) r;
     PERFORM defakto.add_user(principal, role, org) FROM t.members WHERE NOT program AND role <> 'owner';
@@ -150,5 +150,80 @@ SELECT compared, coalesce('FAILED: ' || wrong, 'none') AS wrong FROM t.disagreem
 SET defakto.plan_variants = off;
 DISCARD PLANS;
 SELECT compared, coalesce('FAILED: ' || wrong, 'none') AS wrong FROM t.disagreements();
+
+RESET defakto.plan_variants;
+
+-- The other ways to belong. Each table has a row for each place, or for some of each place's authors.
+CREATE DOMAIN t.code AS varchar(8);
+CREATE TABLE t.bigints AS SELECT concat(org, realm) AS name, substr(org, 4)::bigint AS org, substr(realm, 2)::bigint AS realm FROM t.places;
+CREATE TABLE t.texts AS SELECT name, org::text, realm::text FROM t.bigints;
+CREATE TABLE t.codes AS SELECT name, org::t.code, realm::t.code FROM t.bigints;
+CREATE TABLE t.tenants AS SELECT name, org FROM t.bigints WHERE realm IS NULL;
+CREATE TABLE t.teams AS SELECT * FROM t.bigints WHERE realm IS NOT NULL;
+CREATE TABLE t.children AS SELECT name FROM t.bigints;
+CREATE TABLE t.grandchildren AS SELECT name FROM t.bigints;
+CREATE TABLE t.shared AS TABLE t.bigints UNION ALL SELECT 'all', NULL, NULL;
+CREATE TABLE t.personal AS SELECT DISTINCT principal AS name FROM t.members;
+CREATE TABLE t.writings AS
+SELECT concat(org, realm, principal) AS name, org, realm, principal FROM t.places JOIN t.members USING (org)
+WHERE t.roll(3, 'wrote', org, realm, principal) = 0;
+CREATE TABLE t.authored AS SELECT name, substr(org, 4) AS org, substr(realm, 2) AS realm, principal FROM t.writings;
+CREATE TABLE t.referring (org bigint, realm bigint, target text);
+ALTER TABLE t.bigints ADD PRIMARY KEY (name);
+ALTER TABLE t.tenants ADD PRIMARY KEY (org);
+ALTER TABLE t.teams ADD PRIMARY KEY (org, realm);
+ALTER TABLE t.children ADD PRIMARY KEY (name), ADD FOREIGN KEY (name) REFERENCES t.bigints ON DELETE CASCADE;
+ALTER TABLE t.grandchildren ADD PRIMARY KEY (name), ADD FOREIGN KEY (name) REFERENCES t.children ON DELETE CASCADE;
+ALTER TABLE t.referring ADD FOREIGN KEY (target) REFERENCES t.bigints;
+SET client_min_messages = error;
+DO $$
+BEGIN
+    PERFORM defakto.protect(('t.' || name)::regclass, 'doc', 'org', 'realm')
+    FROM unnest('{bigints, texts, codes, shared, authored, referring}'::text[]) name;
+    PERFORM defakto.protect_tenants('t.tenants', 'doc', 'org'), defakto.protect_teams('t.teams', 'doc', 'org', 'realm'),
+            defakto.protect_through('t.children', 't.bigints'), defakto.protect_through('t.grandchildren', 't.children'),
+            defakto.protect_personal('t.personal', 'name'), defakto.allow_authors('t.authored', 'principal'),
+            defakto.allow_shared_rows('t.shared'), defakto.protect_references('t.referring');
+END
+$$;
+RESET client_min_messages;
+GRANT ALL ON ALL TABLES IN SCHEMA t TO regress_gateway;
+
+-- The model's rules for them: on which row of which table a member has which action.
+CREATE TABLE t.may AS
+SELECT relation, org, principal, action, concat(org, realm) AS name
+FROM t.allowed, unnest('{bigints, texts, codes, children, grandchildren, shared, tenants, teams}'::text[]) relation
+WHERE CASE relation WHEN 'tenants' THEN realm IS NULL WHEN 'teams' THEN realm IS NOT NULL ELSE true END
+UNION SELECT 'shared', org, principal, action, 'all' FROM t.allowed WHERE action = 'doc.read'
+UNION SELECT 'personal', org, principal, action, principal FROM t.members, t.actions WHERE NOT program
+UNION SELECT 'authored', a.org, a.principal, replace(action, '_own', ''), name
+FROM t.allowed a JOIN t.writings w ON w.org = a.org AND w.realm IS NOT DISTINCT FROM a.realm
+WHERE action !~ '_own' OR w.principal = a.principal;
+
+-- The rows that each member reads, and deletes where a deletion does no more than that. One who may delete nothing is refused.
+CREATE TABLE t.reached AS
+SELECT relation, verb, who, t.run(who, format(query, relation), keep => false) AS got,
+       (SELECT coalesce(string_agg(name, ',' ORDER BY name COLLATE "C"), '') FROM (
+            SELECT name FROM t.may WHERE (may.relation, may.org, may.principal) = (r.relation, m.org, m.principal)
+              AND action IN ('doc.read', 'doc.' || verb) GROUP BY 1 HAVING count(*) = CASE verb WHEN 'read' THEN 1 ELSE 2 END) n) AS wanted,
+       EXISTS (SELECT FROM t.allowed a WHERE (a.org, a.principal) = (m.org, m.principal)
+               AND action IN ('doc.' || verb, CASE relation WHEN 'authored' THEN 'doc.' || verb || '_own' END))
+           OR verb = 'read' OR relation = 'personal' AS held
+FROM (SELECT DISTINCT relation FROM t.may) r, t.members m, concat(principal, ' in ', org) who, (VALUES
+    ('read', 'SELECT name FROM t.%s ORDER BY name COLLATE "C"'),
+    ('delete', 'WITH d AS (DELETE FROM t.%s RETURNING name) SELECT name FROM d ORDER BY name COLLATE "C"')) q (verb, query)
+WHERE verb = 'read' OR relation NOT IN ('tenants', 'teams');
+SELECT relation, count(*) AS compared, count(*) FILTER (WHERE wanted <> '') AS with_rows,
+       coalesce('FAILED: ' || string_agg(format('%s cannot %s just %s', who, verb, wanted), E'\n')
+                              FILTER (WHERE got <> CASE WHEN held THEN wanted ELSE '42501' END), 'none') AS wrong
+FROM t.reached GROUP BY 1 ORDER BY relation COLLATE "C";
+
+-- Whoever may create a row can point it at any row of their own organization, and at no other.
+SELECT CASE WHEN target.org = a.org THEN 'own' ELSE 'other' END AS organization,
+       t.run(principal || ' in ' || a.org, format('INSERT INTO t.referring VALUES (%L, %L, %L)', substr(a.org, 4),
+             substr(a.realm, 2), target.org || 'r2'), keep => false) AS outcome, count(*)
+FROM (SELECT DISTINCT ON (org, principal) * FROM t.allowed WHERE action = 'doc.create' ORDER BY org, principal, realm) a,
+     t.organizations target
+GROUP BY 1, 2 ORDER BY 1, 2;
 
 \i test/teardown.sql
