@@ -70,29 +70,38 @@ COMMENT ON FUNCTION defakto._missing_indexes IS
     'The statements for the indexes that a table''s policies lack.';
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._missing_indexes');
 
-CREATE FUNCTION defakto._declare(relation regclass, declaration jsonb) RETURNS void
+CREATE FUNCTION defakto._make_protection(relation regclass, declaration jsonb) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    checked   jsonb;
     member    regclass;
     statement text;
 BEGIN
-    PERFORM defakto._take_table(relation);
-    checked := defakto._check_declaration(relation, declaration);
     PERFORM defakto._remove_protection(relation);
 
     FOR member IN SELECT f.member FROM defakto._family(relation) f LOOP
         EXECUTE format('ALTER TABLE %s ENABLE ROW LEVEL SECURITY', member);
         EXECUTE format('ALTER TABLE %s FORCE ROW LEVEL SECURITY', member);
         FOR statement IN
-            SELECT p.statement FROM defakto._protection_policies(member, checked) p
+            SELECT p.statement FROM defakto._protection_policies(member, declaration) p
             UNION ALL
-            SELECT t.statement FROM defakto._protection_triggers(member, checked) t
+            SELECT t.statement FROM defakto._protection_triggers(member, declaration) t
             WHERE NOT defakto._has_trigger(member, t.name)
         LOOP
             EXECUTE statement;
         END LOOP;
+        PERFORM defakto._note_table(member, 'declared');
     END LOOP;
+END
+$$;
+COMMENT ON FUNCTION defakto._make_protection IS
+    'Replaces the policies and triggers of a table and its family.';
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._make_protection');
+
+CREATE FUNCTION defakto._declare(relation regclass, declaration jsonb) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    PERFORM defakto._take_table(relation);
+    PERFORM defakto._make_protection(relation, defakto._check_declaration(relation, declaration));
     PERFORM defakto._update_children(relation);
 END
 $$;
@@ -148,6 +157,7 @@ BEGIN
             EXECUTE format('ALTER TABLE %s NO FORCE ROW LEVEL SECURITY', member);
             EXECUTE format('ALTER TABLE %s DISABLE ROW LEVEL SECURITY', member);
         END IF;
+        PERFORM defakto._note_table(member, 'released');
     END LOOP;
 END
 $$;

@@ -24,3 +24,7 @@ $$;
 COMMENT ON PROCEDURE defakto._keep_installed_rows IS
     'Keeps subscriptions from the tables that are not dumped, and from the built-in actions.';
 CALL defakto._keep_installed_rows();
+
+-- DDL is not replicated, so each side has its own memory of it.
+CALL defakto._trigger('defakto._lost_protection', '0_installed', 'BEFORE INSERT OR UPDATE OR DELETE', 'ROW',
+                      '_skip_replicated', always => true);

@@ -12,10 +12,12 @@
 #include "identity/identity.h"
 #include "planner/citus.h"
 #include "planner/executor_hooks.h"
+#include "planner/partial_reads.h"
 #include "planner/plan_variants.h"
 #include "planner/policy_quals.h"
 #include "planner/row_estimates.h"
 #include "planner/with_check.h"
+#include "triggers/keep_protection.h"
 
 PG_MODULE_MAGIC;
 
@@ -38,5 +40,7 @@ _PG_init(void)
 	with_check_init();
 	plan_variants_init();
 	executor_hooks_init();
+	partial_reads_init();
+	keep_protection_init();
 	MarkGUCPrefixReserved("defakto");
 }

@@ -78,3 +78,8 @@ SELECT defakto.update_config(level, target, sections::jsonb) FROM (VALUES
 SELECT defakto.adopt_organization('closed', 'owner@closed.example', '99');
 SELECT defakto.delete_organization('closed');
 DELETE FROM defakto.audit_log WHERE organization_id NOT IN (SELECT id FROM defakto.organizations);
+
+-- A protected table that is gone leaves its name behind.
+CREATE TABLE t.retired (organization_id uuid UNIQUE);
+SELECT defakto.protect('t.retired', 'cluster');
+DROP TABLE t.retired;

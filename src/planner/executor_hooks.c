@@ -23,6 +23,7 @@
 #include "checks/execution.h"
 #include "planner/executor_hooks.h"
 #include "planner/held_nowhere.h"
+#include "planner/partial_reads.h"
 #include "planner/plan_cargo.h"
 #include "planner/plan_variants.h"
 #include "planner/policy_terms.h"
@@ -134,6 +135,8 @@ start_execution(QueryDesc *execution, int flags)
 
 	if (flags & EXEC_FLAG_EXPLAIN_ONLY)
 		return;
+	if (snapshot != NULL)
+		refuse_partial_reads(execution, snapshot->identity);
 	require_actions_somewhere(execution);
 	if (execution->plannedstmt->parallelModeNeeded)
 		send_to_workers(execution->estate, snapshot);

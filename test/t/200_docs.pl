@@ -20,6 +20,7 @@ my @RUNNABLE = qw(
   README.md
   docs/hand-written-policies.md
   docs/protecting-tables.md
+  docs/migrations.md
   docs/personal-and-shared-rows.md
   docs/roles.md
   docs/tenants-and-teams.md
