@@ -21,9 +21,11 @@ CALL t.does('role regress_app', $$SELECT defakto.protect('t.notes', 'cluster', r
 CALL t.is('lead@acme.example', $$SELECT count(*) FROM t.notes$$, '1');
 CALL t.is('lead@acme.example', $$UPDATE t.notes SET realm_id = t.id('webapp')$$, '42501');
 CALL t.is('system', $$SELECT problem FROM defakto.doctor()$$, '');
+SET defakto.keep_protection = off;
 DROP POLICY defakto_delete ON t.notes;
 CALL t.is('system', $$SELECT fix FROM defakto.doctor()$$,
     $$SELECT defakto.protect('t.notes', 'cluster', 'organization_id', 'realm_id');$$);
+RESET defakto.keep_protection;
 CALL t.is('superuser', $$DROP EXTENSION defakto_rbac$$, '2BP01');
 DROP TABLE t.notes;
 DROP EXTENSION defakto_rbac;

@@ -23,6 +23,8 @@ CALL t.is('system', 'SELECT problem FROM defakto.doctor()', '');
 CALL t.is('owner@acme.example', 'SELECT problem FROM defakto.doctor()', '42501');
 CALL t.is('role regress_owner', 'SELECT problem FROM defakto.doctor()', '42501');
 
+-- New partitions are to stay open.
+SET defakto.keep_protection = off;
 -- Does the damage, and wants the findings to match a LIKE pattern. Then runs the doctor's fixes
 -- or, where they are words, the given one, and wants no finding left. All of it is undone.
 CREATE PROCEDURE t.heals(damage text, wanted text, repair text DEFAULT NULL) LANGUAGE plpgsql

@@ -18,7 +18,7 @@ CALL t.is('role regress_owner', $$SELECT defakto._realm(t.org('globex'), 'resear
 CALL t.is('role regress_owner', $$SELECT defakto._lacks_role(t.org('globex'), 'owner@globex.example', 'owner')$$, '42501');
 CALL t.is('role regress_owner', $$SELECT defakto.grant_gateway('regress_owner')$$, '42501');
 CALL t.is('role regress_owner', $$SELECT defakto._remove_protection('defakto.clusters')$$, '42501');
-CALL t.is('role regress_owner', $$SELECT defakto._create_move_trigger('defakto.clusters', 'x', 'realm_id')$$, '42501');
+CALL t.is('role regress_owner', $$SELECT defakto._make_protection('defakto.clusters', '{}')$$, '42501');
 CALL t.is('role regress_owner', $$SELECT defakto.unprotect('defakto.clusters')$$, '42501');
 CALL t.is('role regress_owner', $$SELECT secret FROM defakto.oidc_secrets$$, '42501');
 CALL t.is('role regress_owner', $$SELECT code_hash FROM defakto._invitation_codes$$, '42501');

@@ -24,6 +24,7 @@ SELECT t.org('acme') AS acme \gset
 CALL t.does('system', $$SELECT defakto.delete_organization('acme')$$, '');
 CALL t.is('superuser', format($$
     SELECT relname FROM pg_class WHERE relnamespace = 'defakto'::regnamespace AND relkind = 'r'
-    AND t.run('superuser', 'SELECT count(*) FROM ' || oid::regclass || ' r WHERE r::text ~ ''%s''') <> '0'$$, :'acme'), 'audit_log');
+    AND t.run('superuser', 'SELECT count(*) FROM ' || oid::regclass || ' r WHERE r::text ~ ''%s''') <> '0' ORDER BY 1$$, :'acme'),
+    '_used_keys,audit_log');
 CALL t.is('owner@globex.example', $$SELECT name FROM defakto.clusters$$, 'lab-1');
 \i test/teardown.sql

@@ -13,6 +13,7 @@ FROM unnest('{auditor@acme.example, local@acme.example, regional@acme.example, o
 DELETE FROM t.docs WHERE realm_id NOT IN (SELECT id FROM defakto.realms);
 CREATE TABLE t.generated AS TABLE t.plans_now;
 
+SET defakto.keep_protection = off;
 DROP POLICY defakto_select ON t.docs;
 CREATE POLICY by_hand ON t.docs FOR SELECT
     USING (defakto_can(defakto_principal(), 'doc.read', realm_id, organization_id));

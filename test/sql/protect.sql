@@ -16,7 +16,7 @@ CALL t.is('editor@acme.example', :'list', 'pay,web');
 CALL t.is('both@corp.example in globex', :'list', 'lab,note');
 CALL t.is('stranger@acme.example', :'list', '');
 CALL t.is('nobody', :'list', '');
-CALL t.is('role regress_owner', :'list', '');
+CALL t.is('role regress_owner', :'list', '42501');
 CALL t.is('system', :'list', 'lab,memo,note,pay,web');
 CALL t.is('role regress_owner', 'SELECT name FROM defakto.users', '42501');
 
@@ -85,7 +85,7 @@ SELECT defakto.protect('app.brief', 'doc', realm_column => 'realm_id');
 CALL t.is('superuser', $$SELECT defakto.undefine_action('doc.delete')$$, '23503');
 DROP TABLE app.brief;
 CALL t.is('superuser', $$SELECT defakto.undefine_action('doc.delete')$$, '');
-CALL t.is('system', 'SELECT problem FROM defakto.doctor()', '');
+CALL t.is('system', 'SELECT DISTINCT object FROM defakto.doctor()', 'app.docs');
 
 -- Without the extension the table is closed, not open.
 SELECT defakto.protect('app.docs', 'doc', realm_column => 'realm_id');

@@ -20,6 +20,7 @@ CALL t.is('editor@acme.example', 'SELECT title FROM ' || :'odd' || ' ORDER BY 1'
 CALL t.is('editor@acme.example', 'UPDATE ' || :'odd' || $$ SET "select" = t.id('webapp')$$, '42501');
 
 -- The doctor reads the names back, and its fix runs.
+SET defakto.keep_protection = off;
 DROP POLICY defakto_select ON :odd;
 SELECT fix FROM defakto.doctor() \gexec
 CALL t.is('system', 'SELECT problem FROM defakto.doctor()', '');

@@ -22,7 +22,7 @@ CALL t.is('editor@acme.example', 'SELECT title FROM app.docs ORDER BY 1', 'pay,w
 CALL t.is('editor@acme.example', 'SELECT title FROM app.acme ORDER BY 1', 'pay,web');
 CALL t.is('editor@acme.example', 'SELECT title FROM app.acme_rest', 'web');
 CALL t.is('owner@acme.example', 'SELECT title FROM app.globex', '');
-CALL t.is('role regress_owner', 'SELECT title FROM app.payments', '');
+CALL t.is('role regress_owner', 'SELECT title FROM app.payments', '42501');
 CALL t.is('auditor@acme.example', 'DELETE FROM app.docs', '42501');
 CALL t.is('auditor@acme.example', 'DELETE FROM app.payments', '42501');
 CALL t.is('lead@acme.example', 'DELETE FROM app.docs RETURNING title', 'pay');
@@ -56,11 +56,13 @@ DROP TRIGGER set_realm ON app.docs;
 
 -- A partition attached later is protected through its parent at once, and by name after protect.
 SET ROLE regress_owner;
+SET defakto.keep_protection = off;
 CREATE TABLE app.others (LIKE t.docs);
 INSERT INTO app.others VALUES ('other', t.id('initech'), NULL);
 ALTER TABLE app.docs ATTACH PARTITION app.others DEFAULT;
 RESET ROLE;
 CALL t.is('auditor@acme.example', 'SELECT t.titles()', 'memo,pay,web');
+RESET defakto.keep_protection;
 CALL t.is('auditor@acme.example', 'SELECT title FROM app.others', 'other');
 CALL t.is('system', 'SELECT object FROM defakto.doctor()', 'app.others');
 CALL t.does('role regress_owner', $$SELECT defakto.protect('app.others', 'doc', realm_column => 'realm_id')$$, '');

@@ -75,8 +75,8 @@ CREATE TABLE app.files_b PARTITION OF app.files DEFAULT PARTITION BY HASH (numbe
 CREATE TABLE app.files_b0 PARTITION OF app.files_b FOR VALUES WITH (MODULUS 2, REMAINDER 0);
 CREATE TABLE app.files_b1 PARTITION OF app.files_b FOR VALUES WITH (MODULUS 2, REMAINDER 1);
 INSERT INTO app.files SELECT shelf, n, 1 + n % 2 FROM unnest('{a, b}'::text[]) shelf, generate_series(0, 4) n;
-ALTER TABLE app.links ADD shelf varchar(5), ADD number integer, ADD FOREIGN KEY (shelf, number) REFERENCES app.files (shelf, number);
 RESET ROLE;
+ALTER TABLE app.links ADD shelf varchar(5), ADD number integer, ADD FOREIGN KEY (shelf, number) REFERENCES app.files (shelf, number);
 CALL t.does('role regress_owner', $$SELECT defakto.protect('app.files', 'doc', 'account')$$, '');
 CALL t.is('superuser', $$
     SELECT t.run('owner@acme.example', format('UPDATE app.links SET shelf = %L, number = %s', shelf, n))
@@ -109,6 +109,7 @@ CALL t.is('superuser', $$UPDATE app.links SET note = 'x'; ALTER TABLE app.links 
 -- It is kept by protect, known to doctor, and undone by unprotect.
 CALL t.does('role regress_owner', $$SELECT defakto.protect('app.links', 'doc')$$, '');
 CALL t.is('owner@acme.example', $$UPDATE app.links SET remark_id = 400$$, '23503');
+SET defakto.keep_protection = off;
 DROP TRIGGER "Defakto_references" ON app.links;
 CALL t.is('superuser', $$SELECT fix FROM t.findings WHERE finding = 'app.links: The trigger that checks its foreign keys is missing.'$$,
           $$SELECT defakto.protect('app.links', 'doc', 'organization_id', NULL); SELECT defakto.protect_references('app.links');$$);

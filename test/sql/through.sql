@@ -10,7 +10,7 @@ CALL t.is('editor@acme.example', $$SELECT title FROM app.remarks ORDER BY id$$, 
 CALL t.is('owner@globex.example', $$SELECT title FROM app.remarks ORDER BY id$$, 'lab,note');
 CALL t.is('owner@acme.example', $$SELECT title FROM app.remarks WHERE id IN (400, 990) OR line_id = 50$$, '');
 CALL t.is('nobody', $$SELECT title FROM app.remarks$$, '');
-CALL t.is('role regress_owner', $$SELECT title FROM app.remarks$$, '');
+CALL t.is('role regress_owner', $$SELECT title FROM app.remarks$$, '42501');
 CALL t.is('system', $$SELECT count(*) FROM app.remarks$$, '6');
 CALL t.is('superuser', $$SELECT finding FROM t.findings$$, '');
 
