@@ -1,5 +1,5 @@
--- Follows a statement of story.sql that must be refused: ends its transaction, and stops the
--- story if it was not.
+-- Follows a statement that must be refused: ends its transaction, and stops the
+-- demo if it was not.
 \set outcome :SQLSTATE
 ROLLBACK;
 \set ECHO none

@@ -1,12 +1,9 @@
--- What "make demo" plays: two organizations behind one application role.
+-- The second part of "make demo": realms and revocation, on the built-in tables. It follows adoption.sql.
 \set ON_ERROR_STOP on
 \set ECHO queries
 \set SHOW_CONTEXT never
 
-\echo '\n== A superuser installs the extension, lets the application in and adds the first users.\n'
-CREATE EXTENSION defakto_rbac;
-CREATE ROLE app LOGIN;
-SELECT defakto.grant_gateway('app');
+\echo '\n== Part 2. Realms and revocation, on the built-in tables. A superuser adds two new organizations.\n'
 SELECT defakto.create_organization('acme', 'owner@acme.example') AS acme,
        defakto.create_organization('globex', 'owner@globex.example') AS globex;
 SELECT defakto.add_user('auditor@acme.example', 'auditor', organization => 'acme') AS auditor,
