@@ -24,16 +24,16 @@ jobs:
         command:
           - make test
           - make lint
-          - make test-sanitize
+          - make test-sanitize TESTS="regress isolation tap"
           - make demo
           - make bench SCALE=smallest
           - examples/api/check
           - make test-packages
         include:
           - postgres: 17
-            command: make lint CHECKS=warnings && make test TESTS="regress isolation"
+            command: make lint CHECKS=warnings && make test TESTS="regress isolation parallel"
           - postgres: 18
-            command: make lint CHECKS=warnings && make test TESTS="regress isolation"
+            command: make lint CHECKS=warnings && make test TESTS="regress isolation parallel"
     env:
       PG_CONFIG: /usr/lib/postgresql/${{ matrix.postgres }}/bin/pg_config
     steps:
