@@ -54,7 +54,7 @@ CALL t.is('editor@acme.example', $$UPDATE app.docs SET title = 'webapp' WHERE ti
 CALL t.is('editor@acme.example', $$UPDATE app.docs SET title = 'payments' WHERE title = 'web'$$, '1 rows');
 DROP TRIGGER set_realm ON app.docs;
 
--- A partition attached later is protected through its parent at once, and by name after protect.
+-- A partition attached with the guard off is protected through its parent at once, and by name after protect.
 SET ROLE regress_owner;
 SET defakto.keep_protection = off;
 CREATE TABLE app.others (LIKE t.docs);
