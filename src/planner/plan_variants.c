@@ -24,6 +24,7 @@
 #include "utils/memutils.h"
 #include "utils/plancache.h"
 
+#include "planner/parent_joins.h"
 #include "planner/plan_cargo.h"
 #include "planner/plan_classes.h"
 #include "planner/plan_variants.h"
@@ -89,6 +90,7 @@ plan_under(Planning *state, Query *query, const char *source, int options, Param
 	Planning *outer = planning;
 	PlannedStmt *plan;
 
+	parent_joins_add(query);
 	planning = state;
 	PG_TRY();
 	{

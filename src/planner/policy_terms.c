@@ -44,6 +44,8 @@ static const struct
 	{defakto_is_user, TERM_USER},
 	{defakto_enforce, TERM_ENFORCE},
 	{defakto_enforce_key, TERM_ENFORCE},
+	{defakto_enforce_parent, TERM_ENFORCE},
+	{defakto_enforce_sign_up, TERM_ENFORCE},
 	{defakto_enforce_principal, TERM_ENFORCE},
 	{defakto_enforce_user, TERM_ENFORCE},
 	{defakto_can_by_name, TERM_OTHER},
