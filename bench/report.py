@@ -9,6 +9,8 @@ import statistics
 import time
 
 import children
+import keyed
+import own_rows
 import timing
 from cases import OURS, Case, Suite
 
@@ -144,7 +146,8 @@ def main() -> None:
     arguments = parser.parse_args()
 
     suite = Suite(arguments.realms)
-    cases = [*suite.cases(), *children.cases(arguments.realms)]
+    cases = [*suite.cases(), *keyed.cases(suite), *own_rows.cases(suite),
+             *children.cases(arguments.realms)]
     names = [case.name for case in cases] + [MEMORY_CASE]
     for prefix in arguments.cases:
         if not any(name.startswith(prefix) for name in names):
