@@ -5,6 +5,8 @@
 \ir state.sql
 CALL t.is('superuser', $$SELECT installed_version = default_version FROM pg_available_extensions WHERE name = 'defakto_rbac'$$, 'true');
 CALL t.is('superuser', $$SELECT problem FROM defakto.doctor()$$, '');
+CALL t.is('superuser', $$SELECT relation::text FROM defakto.protected_tables WHERE relation::text !~ '_events' ORDER BY 1$$,
+    'app.events,app.notes');
 SELECT pg_temp.state('{values, privileges, decisions, outcomes}') AS restored \gset
 SELECT pg_temp.beyond(:'released', :'restored') AS lost
 UNION ALL SELECT 'extra ' || fact FROM pg_temp.beyond(:'restored', :'released') fact

@@ -51,12 +51,15 @@ INSERT INTO aspects VALUES
                   owner@globex.example, guest@acme.example}'::text[]) who,
          (VALUES ('SELECT name FROM defakto.clusters ORDER BY 1'),
                  ('UPDATE app.notes SET realm_id = NULL'),
+                 ('UPDATE app.links SET project_id = 2'),
                  ('INSERT INTO defakto.cluster_versions (cluster_id) VALUES (t.id(''pay-1''))'),
                  ('SELECT defakto.accept_invitation(''guest-code'') IS NOT NULL')
           UNION ALL
           SELECT format(form, relation)
           FROM our_tables, unnest('{SELECT name FROM %s ORDER BY 1, UPDATE %s SET name = NULL}'::text[]) form
           WHERE relation::text LIKE 'app.%') s (statement)$$),
+
+('declarations', $$TABLE defakto.protected_tables$$),
 
 ('doctor', $$SELECT * FROM defakto.doctor()$$),
 
@@ -102,7 +105,7 @@ BEGIN
 END
 $$;
 
-CREATE FUNCTION pg_temp.state(wanted text[] DEFAULT '{rows, privileges, protection, decisions, outcomes, doctor}')
+CREATE FUNCTION pg_temp.state(wanted text[] DEFAULT '{rows, privileges, protection, declarations, decisions, outcomes, doctor}')
 RETURNS text[] LANGUAGE sql SET jit = off AS $$
     SELECT ARRAY(SELECT aspect || ': ' || fact FROM aspects, pg_temp.facts(query, generates) fact WHERE aspect = ANY (wanted))
 $$;

@@ -16,8 +16,16 @@ my $original = state_of($node, 'original');
 is(empty_tables($node, 'original'), '', 'every table has a row');
 is($node->safe_psql('original', 'TABLE defakto.db_roles') =~ tr/\n//, 2, 'three roles were let in');
 is($node->safe_psql('original', 'SELECT * FROM defakto.doctor()'), '', 'the original is healthy');
-ok($original->{'outcomes: lead@acme.example|UPDATE app.notes SET name = NULL|2 rows'},
-	'the state holds what principals can do');
+ok($original->{"outcomes: $_"}, "the state holds $_")
+  for (
+	'lead@acme.example|UPDATE app.notes SET name = NULL|2 rows',
+	'lead@acme.example|UPDATE app.teams SET name = NULL|1 rows',
+	'lead@acme.example|UPDATE app.tasks SET name = NULL|1 rows',
+	'owner@globex.example|SELECT name FROM app.accounts ORDER BY 1|globex',
+	'owner@globex.example|SELECT name FROM app.tasks ORDER BY 1|lab,template',
+	'owner@globex.example|UPDATE app.links SET project_id = 2|23503',
+	'role regress_analyst|UPDATE app.comments SET name = NULL|1 rows',
+	'guest@acme.example|SELECT name FROM app.drafts ORDER BY 1|letter');
 
 sub dump_to
 {

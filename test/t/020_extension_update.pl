@@ -13,7 +13,7 @@ use PostgreSQL::Test::Utils;
 use Test::More;
 
 my @KEPT = qw(values decisions outcomes);
-my @RESTORED = qw(catalog rows privileges protection decisions outcomes doctor);
+my @RESTORED = qw(catalog rows privileges protection declarations decisions outcomes doctor);
 
 # A user's grants, views and policies hang on the object, so one that is dropped and made again is not the same.
 my $OBJECTS = q{
