@@ -41,7 +41,7 @@ DECLARE
         SELECT l FROM unnest(links) l JOIN unnest(tables) t USING (relation)
         WHERE (t.obstacle IS NULL AND l.obstacle IS NULL OR l.basis = 'protected')
           AND NOT EXISTS (SELECT FROM unnest(login) reader WHERE reader = l.parent));
-    places     defakto._survey_place[] := '{}';
+    places     defakto._survey_place[] := ARRAY[]::defakto._survey_place[];
     round      defakto._survey_place[];
 BEGIN
     LOOP

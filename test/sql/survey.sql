@@ -77,4 +77,24 @@ CREATE TABLE shop.discounts (id integer PRIMARY KEY, order_line_id integer NOT N
 ALTER TABLE products ADD label_id integer REFERENCES labels;
 CALL t.is('role regress_migrator', $$SELECT statement FROM t.survey WHERE statement IS NOT NULL$$,
     $$SELECT defakto.protect_references('shop.products');,SELECT defakto.protect_through('shop.discounts', 'shop.order_lines');$$);
+DROP TABLE discounts;
+SELECT defakto.protect_references('products');
+
+-- A guessed parent whose key does not hold: the statement fails, and the parent stays guarded.
+SET ROLE regress_migrator;
+CREATE TABLE shop.reviews AS SELECT 99 AS product_id;
+CREATE INDEX ON reviews (product_id);
+RESET ROLE;
+SELECT statement AS for_reviews FROM t.survey WHERE statement IS NOT NULL \gset
+CALL t.does('role regress_migrator', :'for_reviews', '23503');
+CALL t.is('superuser', $$SELECT relforcerowsecurity FROM pg_class WHERE oid = 'products'::regclass$$, 'true');
+UPDATE reviews SET product_id = 1;
+CALL t.does('role regress_migrator', :'for_reviews', '1 rows');
+CALL t.is('superuser', $$SELECT relation FROM t.survey WHERE statement IS NOT NULL$$, '');
+
+-- A table whose row security was turned off is not taken for done.
+SET defakto.keep_protection = off;
+ALTER TABLE drafts DISABLE ROW LEVEL SECURITY;
+CALL t.is('superuser', $$SELECT statement FROM t.survey WHERE statement IS NOT NULL$$,
+    $$SELECT defakto.protect_personal('shop.drafts', 'person_id');$$);
 \i test/teardown.sql
