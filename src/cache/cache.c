@@ -38,6 +38,11 @@
 /* At least as many as there are loaders that a warm decision uses. */
 #define LAST_ENTRIES 8
 
+/* How many of the processor's cache lines an entry and its value usually take. */
+#define LINE_BYTES 64
+#define LINES_WITH_NAME 6
+#define LINES_WITHOUT_NAME 4
+
 /* An allocation, chained to the others of its entry so that they are freed together. */
 typedef struct Chunk
 {
@@ -75,6 +80,18 @@ key_equal(const CacheKey *a, const CacheKey *b)
 		   (a->len == 0 || memcmp(a->name, b->name, a->len) == 0);
 }
 
+/*
+ * Among many principals, a look-up spends its time waiting for memory. An entry's name and value
+ * were allocated right after it, so those are fetched together with it and not one by one.
+ */
+static inline bool
+entry_has_key(const CacheKey *entry, const CacheKey *key)
+{
+	for (int line = 1; line < (key->len > 0 ? LINES_WITH_NAME : LINES_WITHOUT_NAME); line++)
+		__builtin_prefetch((const char *) entry + line * LINE_BYTES);
+	return key_equal(entry, key);
+}
+
 typedef const CacheKey *KeyPointer;
 
 #define SH_PREFIX entries
@@ -82,7 +99,7 @@ typedef const CacheKey *KeyPointer;
 #define SH_KEY_TYPE KeyPointer
 #define SH_KEY key
 #define SH_HASH_KEY(table, key) key_hash(key)
-#define SH_EQUAL(table, a, b) key_equal(a, b)
+#define SH_EQUAL(table, a, b) entry_has_key(a, b)
 #define SH_STORE_HASH
 #define SH_GET_HASH(table, slot) ((slot)->hash)
 #define SH_SCOPE static inline
@@ -281,6 +298,13 @@ find_entry(const CacheKey *key)
 		free_chunks(entry->chunks);
 	}
 	return load_entry(key);
+}
+
+/* A hint that cache_get will soon be asked for this key. It follows cache_refresh. */
+void
+cache_expect(const CacheKey *key)
+{
+	__builtin_prefetch(&entries->data[key_hash(key) & entries->sizemask]);
 }
 
 const void *

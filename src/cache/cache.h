@@ -36,6 +36,7 @@ extern uint64 cache_generation;
 extern void cache_init(void);
 extern void cache_refresh(void);
 extern void cache_note_read(void);
+extern void cache_expect(const CacheKey *key);
 extern const void *cache_get(const CacheKey *key);
 extern void *cache_alloc(Size size);
 extern void *cache_copy(const void *data, Size size);

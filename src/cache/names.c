@@ -17,10 +17,25 @@ clipped_length(const char *data, int len)
 	return likely(len <= WORD_BYTES) ? len : pg_mbcliplen(data, len, WORD_BYTES);
 }
 
+/* Folds eight bytes at once: 0x20 is added to each that is from 'A' to 'Z'. */
+static inline uint64
+fold_bytes(uint64 bytes)
+{
+	const uint64 each = UINT64CONST(0x0101010101010101);
+	uint64 low = bytes & (0x7f * each);
+	uint64 from_a = low + (0x80 - 'A') * each;
+	uint64 past_z = low + (0x7f - 'Z') * each;
+
+	return bytes | (from_a & ~past_z & ~bytes & (0x80 * each)) >> 2;
+}
+
 /* Lower case without surrounding spaces: actions, roles, organizations, trust domains, realms. */
 void
 word_fold(Word *word, const char *data, int len)
 {
+	uint64 bytes;
+	int done = 0;
+
 	while (len > 0 && data[0] == ' ')
 	{
 		data++;
@@ -30,8 +45,14 @@ word_fold(Word *word, const char *data, int len)
 		len--;
 
 	len = clipped_length(data, len);
-	for (int i = 0; i < len; i++)
-		word->data[i] = (char) (data[i] >= 'A' && data[i] <= 'Z' ? data[i] + ('a' - 'A') : data[i]);
+	for (; done + (int) sizeof(bytes) <= len; done += sizeof(bytes))
+	{
+		memcpy(&bytes, data + done, sizeof(bytes));
+		bytes = fold_bytes(bytes);
+		memcpy(word->data + done, &bytes, sizeof(bytes));
+	}
+	for (; done < len; done++)
+		word->data[done] = (char) fold_bytes((unsigned char) data[done]);
 	word->data[len] = '\0';
 	word->len = len;
 }

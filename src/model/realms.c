@@ -62,6 +62,12 @@ load_realm_organization(const CacheKey *key, Snapshot snapshot, Channels *channe
 	return cache_id(scan_find_id(snapshot, &query, "organization_id"));
 }
 
+void
+realm_expect(const pg_uuid_t *realm)
+{
+	cache_expect(&(CacheKey){load_realm_organization, *realm});
+}
+
 /* NULL if there is no such realm. */
 const pg_uuid_t *
 realm_organization(const pg_uuid_t *realm)

@@ -15,6 +15,7 @@ typedef struct RealmList
 
 BEGIN_PRIVATE
 extern const pg_uuid_t *organization_find(const char *name, int len);
+extern void realm_expect(const pg_uuid_t *realm);
 extern const pg_uuid_t *realm_organization(const pg_uuid_t *realm);
 extern bool realm_is_in(const pg_uuid_t *realm, const pg_uuid_t *organization);
 extern const RealmList *realms_named(const pg_uuid_t *organization, const Word *name);
