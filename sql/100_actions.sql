@@ -84,7 +84,8 @@ BEGIN
     END IF;
     -- What a race with undefine_action left under this name was meant for another action.
     DELETE FROM defakto._minimum_roles m WHERE m.action = exact;
-    UPDATE defakto.roles r SET actions = array_remove(r.actions, exact) WHERE exact = ANY (r.actions);
+    UPDATE defakto.roles r SET actions = array_remove(r.actions, exact)
+    WHERE NOT r.builtin AND exact = ANY (r.actions);
 
     PERFORM defakto._require_within('custom actions', count(*), 4000)
     FROM defakto._actions a WHERE a.basis = 'custom';

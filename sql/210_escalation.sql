@@ -27,8 +27,10 @@ $$;
 COMMENT ON FUNCTION defakto._refuse_escalation IS 'Raises 42501, unless nothing is lacking.';
 
 CREATE FUNCTION defakto._is_service_account(principal text) RETURNS boolean
-LANGUAGE sql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT coalesce(starts_with(principal, 'sa:'), false)
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN coalesce(starts_with(principal, 'sa:'), false);
+END
 $$;
 COMMENT ON FUNCTION defakto._is_service_account IS 'Whether a principal''s name is a service account''s.';
 

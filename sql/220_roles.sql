@@ -11,6 +11,7 @@ CREATE TABLE defakto.roles (
     inherits        text COLLATE "C",
     CONSTRAINT roles_name_key UNIQUE (organization_id, name)
 );
+CREATE INDEX roles_custom_idx ON defakto.roles (organization_id) WHERE NOT builtin;
 COMMENT ON TABLE defakto.roles IS 'The built-in and custom roles of each organization.';
 COMMENT ON COLUMN defakto.roles.actions IS
     'What a custom role adds to the one that it inherits. For built-in roles see defakto.permission_matrix.';

@@ -12,6 +12,7 @@ CREATE TABLE defakto.invitations (
     UNIQUE (organization_id, id),
     FOREIGN KEY (organization_id, role) REFERENCES defakto.roles (organization_id, name)
 );
+CREATE INDEX invitations_role_idx ON defakto.invitations (organization_id, role);
 COMMENT ON TABLE defakto.invitations IS 'Invitations that have not been accepted.';
 COMMENT ON COLUMN defakto.invitations.created_by IS 'The principal who invited. NULL for the system.';
 

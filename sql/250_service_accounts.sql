@@ -18,6 +18,7 @@ CREATE TABLE defakto.service_accounts (
     UNIQUE (organization_id, id),
     FOREIGN KEY (organization_id, role) REFERENCES defakto.roles (organization_id, name)
 );
+CREATE INDEX service_accounts_role_idx ON defakto.service_accounts (organization_id, role);
 COMMENT ON TABLE defakto.service_accounts IS 'Principals that are programs.';
 COMMENT ON COLUMN defakto.service_accounts.created_by_id IS
     'The user who created it, and may be gone. A later user of the same name is not its creator.';

@@ -14,6 +14,7 @@ CREATE TABLE defakto.realms (
     FOREIGN KEY (organization_id, trust_domain_id)
         REFERENCES defakto.trust_domains (organization_id, id) ON DELETE CASCADE
 );
+CREATE INDEX realms_trust_domain_idx ON defakto.realms (trust_domain_id);
 COMMENT ON TABLE defakto.realms IS 'Groups of clusters in a trust domain, which can be delegated.';
 COMMENT ON COLUMN defakto.realms.key IS 'The application''s own id for it. It is set once.';
 
@@ -110,6 +111,7 @@ CREATE INDEX ON defakto.realm_role_assignments (organization_id, principal, ordi
 CREATE INDEX ON defakto.realm_role_assignments (realm_id);
 CREATE INDEX ON defakto.realm_role_assignments (user_id) WHERE user_id IS NOT NULL;
 CREATE INDEX ON defakto.realm_role_assignments (service_account_id) WHERE service_account_id IS NOT NULL;
+CREATE INDEX realm_role_assignments_role_idx ON defakto.realm_role_assignments (role, organization_id);
 COMMENT ON TABLE defakto.realm_role_assignments IS
     'Who holds which role in which realm. A row past expires_at gives nothing.';
 COMMENT ON COLUMN defakto.realm_role_assignments.ordinal IS

@@ -17,6 +17,7 @@ CREATE TABLE defakto.clusters (
     FOREIGN KEY (organization_id, realm_id) REFERENCES defakto.realms (organization_id, id)
 );
 CREATE INDEX clusters_realm_idx ON defakto.clusters (organization_id, realm_id);
+CREATE INDEX clusters_trust_domain_idx ON defakto.clusters (trust_domain_id);
 COMMENT ON TABLE defakto.clusters IS 'Clusters, each in a trust domain and perhaps in one of its realms.';
 
 CALL defakto._guard('defakto.clusters', 'cluster', realm => 'realm_id',

@@ -37,6 +37,7 @@ CREATE TABLE defakto.developer_policies (
 );
 CREATE UNIQUE INDEX developer_policies_one_enabled
     ON defakto.developer_policies (organization_id, trust_domain_id) WHERE enabled;
+CREATE INDEX developer_policies_oidc_config_idx ON defakto.developer_policies (oidc_config_id);
 COMMENT ON TABLE defakto.developer_policies IS
     'Which developers get which identity. At most one is enabled in a trust domain.';
 

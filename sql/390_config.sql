@@ -24,6 +24,8 @@ CREATE TABLE defakto.config_versions (
         REFERENCES defakto.clusters (organization_id, id) ON DELETE CASCADE
 );
 CREATE INDEX ON defakto.config_versions (cluster_id) WHERE cluster_id IS NOT NULL;
+CREATE INDEX ON defakto.config_versions (deployment_id) WHERE deployment_id IS NOT NULL;
+CREATE INDEX ON defakto.config_versions (trust_domain_id) WHERE trust_domain_id IS NOT NULL;
 COMMENT ON TABLE defakto.config_versions IS 'Every version of every managed config, each one whole.';
 
 CREATE FUNCTION defakto._previous_config(current defakto.config_versions)

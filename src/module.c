@@ -11,6 +11,7 @@
 #include "checks/table_locks.h"
 #include "identity/identity.h"
 #include "planner/citus.h"
+#include "planner/key_lookups.h"
 #include "planner/executor_hooks.h"
 #include "planner/partial_reads.h"
 #include "planner/plan_variants.h"
@@ -37,6 +38,7 @@ _PG_init(void)
 	citus_init();
 	policy_quals_init();
 	row_estimates_init();
+	key_lookups_init();
 	with_check_init();
 	plan_variants_init();
 	executor_hooks_init();

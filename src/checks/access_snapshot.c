@@ -237,6 +237,12 @@ snapshot_release(AccessSnapshot *snapshot)
 	MemoryContextDelete(snapshot->context);
 }
 
+const ActionTable *
+snapshot_action_table(const AccessSnapshot *snapshot)
+{
+	return snapshot->actions->table;
+}
+
 static const Action *
 as_it_was(const AccessSnapshot *snapshot, const Action *action)
 {

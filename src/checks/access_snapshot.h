@@ -24,6 +24,7 @@ BEGIN_PRIVATE
 extern AccessSnapshot *snapshot_current(void);
 extern void snapshot_hold(AccessSnapshot *snapshot);
 extern void snapshot_release(AccessSnapshot *snapshot);
+extern const ActionTable *snapshot_action_table(const AccessSnapshot *snapshot);
 extern const Action *snapshot_action(const AccessSnapshot *snapshot, text *name);
 extern List *snapshot_actions(const AccessSnapshot *snapshot, ArrayType *names);
 extern bytea *snapshot_serialize(const AccessSnapshot *snapshot);

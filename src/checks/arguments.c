@@ -142,7 +142,10 @@ args_find_member(CheckArgs *args)
 
 	if (args->principal == NULL)
 		return false;
+	if (args->realm.id != NULL)
+		realm_expect(args->realm.id);
 	word_principal(&name, TEXT_BYTES(args->principal));
+	member_expect(&name);
 	require_may_ask(asker, &name);
 
 	organization = args_organization(args, &name);
@@ -240,7 +243,9 @@ PG_FUNCTION_INFO_V1(defakto_working_organization);
 Datum
 defakto_working_organization(PG_FUNCTION_ARGS)
 {
-	CheckArgs args = {.asker = identity_current(), .organization.name = TEXT_ARG(0)};
+	CheckArgs args = {
+		.asker = identity_needing(PG_ARGISNULL(1) ? NULL : text_to_cstring(PG_GETARG_TEXT_PP(1))),
+		.organization.name = TEXT_ARG(0)};
 	const Identity *who = args.asker;
 	const pg_uuid_t *id;
 
@@ -267,7 +272,7 @@ PG_FUNCTION_INFO_V1(defakto_visible_realm);
 Datum
 defakto_visible_realm(PG_FUNCTION_ARGS)
 {
-	CheckArgs args = {.asker = identity_current(), .realm.name = TEXT_ARG(1)};
+	CheckArgs args = {.asker = identity_needing("realm.read"), .realm.name = TEXT_ARG(1)};
 
 	if (PG_ARGISNULL(0) || args.realm.name == NULL)
 		ereport(ERROR,

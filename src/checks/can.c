@@ -125,7 +125,8 @@ PG_FUNCTION_INFO_V1(defakto_principal);
 Datum
 defakto_principal(PG_FUNCTION_ARGS)
 {
-	const Identity *who = identity_in(execution_snapshot_if_secured(fcinfo->flinfo));
+	const AccessSnapshot *snapshot = execution_snapshot_if_secured(fcinfo->flinfo);
+	const Identity *who = snapshot ? snapshot->identity : identity_needing(NULL);
 
 	if (!who->acting)
 		PG_RETURN_NULL();

@@ -18,7 +18,7 @@
 #include "model/decision.h"
 
 static const Member *
-member_argument(FunctionCallInfo fcinfo, int number)
+member_argument(FunctionCallInfo fcinfo, int number, bool outline)
 {
 	text *name = TEXT_ARG(number);
 	Word word;
@@ -26,7 +26,7 @@ member_argument(FunctionCallInfo fcinfo, int number)
 	if (PG_ARGISNULL(0) || name == NULL)
 		elog(ERROR, "organization and principal must not be null");
 	word_principal(&word, TEXT_BYTES(name));
-	return member_find(&word, PG_GETARG_UUID_P(0));
+	return (outline ? member_outline : member_find)(&word, PG_GETARG_UUID_P(0));
 }
 
 static char *
@@ -96,7 +96,7 @@ defakto_lacks_actions(PG_FUNCTION_ARGS)
 	if (PG_ARGISNULL(1))
 		PG_RETURN_NULL();
 	cache_refresh();
-	holder = member_argument(fcinfo, 1);
+	holder = member_argument(fcinfo, 1, false);
 	actions = actions_named(ARRAY_ARG(2));
 	for (int i = 0; i < list_length(actions) && lacking == NULL; i++)
 		lacking = lacks_action(holder, list_nth(actions, i), NULL);
@@ -108,16 +108,23 @@ PG_FUNCTION_INFO_V1(defakto_lacks_role);
 Datum
 defakto_lacks_role(PG_FUNCTION_ARGS)
 {
+	bool for_service_account = !PG_ARGISNULL(4) && PG_GETARG_BOOL(4);
 	const Member *holder;
 	const Role *role;
+	char *lacking;
 
 	if (PG_ARGISNULL(1) || PG_ARGISNULL(2))
 		PG_RETURN_NULL();
 	cache_refresh();
-	holder = member_argument(fcinfo, 1);
+	holder = member_argument(fcinfo, 1, true);
 	role = role_find(PG_GETARG_UUID_P(0), text_to_cstring(PG_GETARG_TEXT_PP(2)));
-	return text_or_null(
-		fcinfo, lacks_role(holder, role, UUID_ARG(3), !PG_ARGISNULL(4) && PG_GETARG_BOOL(4)));
+
+	/* The holder's realm roles are loaded only if the organization role is not enough. */
+	lacking = lacks_role(holder, role, UUID_ARG(3), for_service_account);
+	if (lacking != NULL)
+		lacking =
+			lacks_role(member_argument(fcinfo, 1, false), role, UUID_ARG(3), for_service_account);
+	return text_or_null(fcinfo, lacking);
 }
 
 /* defakto._lacks_principal(organization, holder, principal): of all that the principal holds. */
@@ -132,8 +139,8 @@ defakto_lacks_principal(PG_FUNCTION_ARGS)
 	if (PG_ARGISNULL(1))
 		PG_RETURN_NULL();
 	cache_refresh();
-	holder = member_argument(fcinfo, 1);
-	target = member_argument(fcinfo, 2);
+	holder = member_argument(fcinfo, 1, false);
+	target = member_argument(fcinfo, 2, false);
 	if (target == NULL)
 		PG_RETURN_NULL();
 

@@ -197,12 +197,14 @@ partition_for(const ForeignKey *key, const Datum *values, Relation table)
 															 by->partcollation, wanted, nulls) %
 								bounds->nindexes];
 	else if (by->strategy == PARTITION_STRATEGY_RANGE)
-		place = bounds->indexes[partition_range_datum_bsearch(by->partsupfunc, by->partcollation,
-															  bounds, by->partnatts, wanted, &equal) +
-								1];
+		place =
+			bounds->indexes[partition_range_datum_bsearch(by->partsupfunc, by->partcollation,
+														  bounds, by->partnatts, wanted, &equal) +
+							1];
 	else
 	{
-		place = partition_list_bsearch(by->partsupfunc, by->partcollation, bounds, wanted[0], &equal);
+		place =
+			partition_list_bsearch(by->partsupfunc, by->partcollation, bounds, wanted[0], &equal);
 		place = place >= 0 && equal ? bounds->indexes[place] : -1;
 	}
 	if (place < 0)
@@ -230,8 +232,9 @@ search_index(const ForeignKey *key, const Datum *values, Oid index_id, Snapshot 
 		Oid right;
 
 		op_input_types(key->operators[position], &left, &right);
-		ScanKeyEntryInitialize(&conditions[i], 0, (AttrNumber) (i + 1), BTEqualStrategyNumber, right,
-							   index->rd_indcollation[i], get_opcode(key->operators[position]),
+		ScanKeyEntryInitialize(&conditions[i], 0, (AttrNumber) (i + 1), BTEqualStrategyNumber,
+							   right, index->rd_indcollation[i],
+							   get_opcode(key->operators[position]),
 							   value_as(values[position], key->types[position], right));
 	}
 
@@ -273,8 +276,9 @@ foreign_key_follow(const ForeignKey *key, const Datum *values, Snapshot snapshot
 }
 
 /*
- * Locks the row as a foreign key does, so that its key stands for no other row until the transaction
- * ends. False if it was deleted or given another key since the snapshot: look again in a new one.
+ * Locks the row as a foreign key does, so that its key stands for no other row until the
+ * transaction ends. False if it was deleted or given another key since the snapshot: look again in
+ * a new one.
  */
 bool
 stored_row_hold(StoredRow *row, Snapshot snapshot)

@@ -157,7 +157,8 @@ column_names(Oid table, const AttrNumber *columns, int count)
 
 	for (int i = 0; i < count; i++)
 		accumArrayResult(
-			names, DirectFunctionCall1(namein, CStringGetDatum(get_attname(table, columns[i], false))),
+			names,
+			DirectFunctionCall1(namein, CStringGetDatum(get_attname(table, columns[i], false))),
 			false, NAMEOID, CurrentMemoryContext);
 	return makeArrayResult(names, CurrentMemoryContext);
 }

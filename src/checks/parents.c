@@ -125,8 +125,8 @@ sub_select_passes(ParentCheck *check, const Datum *values, Snapshot snapshot)
 	PushCopiedSnapshot(snapshot);
 	if (check->plan == NULL)
 		check->plan = plan_sub_select(check);
-	execution = CreateQueryDesc(check->plan, "", GetActiveSnapshot(), InvalidSnapshot, None_Receiver,
-								parameters, NULL, 0);
+	execution = CreateQueryDesc(check->plan, "", GetActiveSnapshot(), InvalidSnapshot,
+								None_Receiver, parameters, NULL, 0);
 	ExecutorStart(execution, 0);
 #if PG_VERSION_NUM >= 180000
 	ExecutorRun(execution, ForwardScanDirection, 0);
@@ -176,17 +176,17 @@ deny_parent(const ParentCheck *check, bool has_parent)
 
 	if (!who->acting || (action != NULL && acting_member(who) == NULL))
 		deny_no_member(who, action ? action_named(cstring_to_text(action)) : NULL);
-	ereport(ERROR,
-			(errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-			 action ? errmsg("permission denied for action \"%s\"", action)
-					: errmsg("permission denied for a personal row"),
-			 has_parent
-				 ? errdetail("The parent row does not exist in table \"%s\", or is hidden.", parent)
-				 : errdetail("A row without a parent in table \"%s\" is for the system alone.",
-							 parent),
-			 has_parent ? errhint("Write a parent before its children, even where the foreign key "
-								  "is deferred.")
-						: 0));
+	ereport(
+		ERROR,
+		(errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+		 action ? errmsg("permission denied for action \"%s\"", action)
+				: errmsg("permission denied for a personal row"),
+		 has_parent
+			 ? errdetail("The parent row does not exist in table \"%s\", or is hidden.", parent)
+			 : errdetail("A row without a parent in table \"%s\" is for the system alone.", parent),
+		 has_parent ? errhint("Write a parent before its children, even where the foreign key "
+							  "is deferred.")
+					: 0));
 }
 
 /* Raises 42501 unless the parent, as it is now, allows a new child. No values is a NULL key. */

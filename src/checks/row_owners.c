@@ -49,8 +49,7 @@ find_column(Node *node, void *context)
 		note_column(belonging, OWNER_ORGANIZATION, lsecond(((FuncExpr *) node)->args));
 	else if (is_call_of(node, defakto_is_user))
 		note_column(belonging, OWNER_USER, linitial(((FuncExpr *) node)->args));
-	return belonging->kind != OWNER_NONE ||
-		   expression_tree_walker(node, find_column, context);
+	return belonging->kind != OWNER_NONE || expression_tree_walker(node, find_column, context);
 }
 
 /* A partition that has no policies yet belongs as its table does. */
@@ -110,7 +109,8 @@ row_owner(const Belonging *belonging, const StoredRow *row, Snapshot snapshot, R
 		row_owner(belonging->parent, &parent, snapshot, owner);
 		stored_row_release(&parent);
 	}
-	else if (belonging->kind != OWNER_NONE && read_column(belonging, row, belonging->column, values))
+	else if (belonging->kind != OWNER_NONE &&
+			 read_column(belonging, row, belonging->column, values))
 	{
 		owner->kind = belonging->kind;
 		owner->is_id = owner->kind == OWNER_ORGANIZATION && belonging->type == UUIDOID;

@@ -14,6 +14,7 @@
 
 #include "cache/cache.h"
 #include "identity/identity.h"
+#include "model/decision.h"
 #include "model/realms.h"
 
 static char *principal_setting = NULL;
@@ -23,6 +24,7 @@ static Identity identity;
 static struct
 {
 	bool valid;
+	bool outline; /* its member has no realm roles */
 	uint64 epoch;
 	Oid role;
 	Oid restricted_to;
@@ -107,9 +109,8 @@ resolve_organization(const DbRoleAccess *access, const char *name)
 	identity.organization = &access->organization;
 }
 
-/* The identity that these values of the two settings would give. Follows cache_refresh. */
-const Identity *
-identity_resolve(const char *principal, const char *organization)
+static const Identity *
+resolve(const char *principal, const char *organization, bool outline)
 {
 	const DbRoleAccess *access;
 
@@ -133,13 +134,41 @@ identity_resolve(const char *principal, const char *organization)
 	resolve_organization(access, organization);
 
 	if (identity.acting && identity.organization != NULL)
-		identity.member = member_find(&identity.principal, identity.organization);
+		identity.member =
+			(outline ? member_outline : member_find)(&identity.principal, identity.organization);
 	else if (identity.acting && !identity.names_organization)
 	{
-		const Member *member = member_anywhere(&identity.principal);
+		const Member *member = outline ? member_outline(&identity.principal, NULL)
+									   : member_anywhere(&identity.principal);
 
 		identity.ambiguous = member != NULL && member->has_several;
 		identity.member = identity.ambiguous ? NULL : member;
+	}
+	return &identity;
+}
+
+/* The identity that these values of the two settings would give. Follows cache_refresh. */
+const Identity *
+identity_resolve(const char *principal, const char *organization)
+{
+	return resolve(principal, organization, false);
+}
+
+static inline const Identity *
+current(bool outline)
+{
+	cache_refresh();
+	if (unlikely(!resolved.valid || db_roles_are_stale || resolved.epoch != cache_epoch ||
+				 resolved.role != GetOuterUserId() || resolved.restricted_to != restricted_to() ||
+				 (resolved.outline && !outline)))
+	{
+		resolve(principal_setting ? principal_setting : "",
+				organization_setting ? organization_setting : "", outline);
+		resolved.epoch = cache_epoch;
+		resolved.role = GetOuterUserId();
+		resolved.restricted_to = restricted_to();
+		resolved.outline = outline;
+		resolved.valid = true;
 	}
 	return &identity;
 }
@@ -151,18 +180,24 @@ identity_resolve(const char *principal, const char *organization)
 const Identity *
 identity_current(void)
 {
-	cache_refresh();
-	if (unlikely(!resolved.valid || db_roles_are_stale || resolved.epoch != cache_epoch ||
-				 resolved.role != GetOuterUserId() || resolved.restricted_to != restricted_to()))
-	{
-		identity_resolve(principal_setting ? principal_setting : "",
-						 organization_setting ? organization_setting : "");
-		resolved.epoch = cache_epoch;
-		resolved.role = GetOuterUserId();
-		resolved.restricted_to = restricted_to();
-		resolved.valid = true;
-	}
-	return &identity;
+	return current(false);
+}
+
+/*
+ * The same, for a caller that asks for no action or only for this one. The member's realm roles may
+ * be left out where they could add nothing. Whoever changes their own, one after another, would
+ * otherwise load them all again for each.
+ */
+const Identity *
+identity_needing(const char *action_name)
+{
+	const Identity *who = current(true);
+	const Action *action;
+
+	if (action_name == NULL || !resolved.outline || who->member == NULL)
+		return who;
+	action = action_find(action_name);
+	return action != NULL && member_may(who->member, action, NULL) ? who : current(false);
 }
 
 void
@@ -188,7 +223,7 @@ PG_FUNCTION_INFO_V1(defakto_is_system);
 Datum
 defakto_is_system(PG_FUNCTION_ARGS)
 {
-	PG_RETURN_BOOL(identity_is_system(identity_current()));
+	PG_RETURN_BOOL(identity_is_system(identity_needing(NULL)));
 }
 
 /* The role that the identity follows: unlike current_user, the same inside SECURITY DEFINER. */

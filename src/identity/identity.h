@@ -26,6 +26,7 @@ typedef struct Identity
 BEGIN_PRIVATE
 extern void identity_init(void);
 extern const Identity *identity_current(void);
+extern const Identity *identity_needing(const char *action_name);
 extern const Identity *identity_resolve(const char *principal, const char *organization);
 extern NORETURN void report_several_organizations(const char *principal, const char *hint);
 extern const Member *acting_member(const Identity *who);

@@ -166,7 +166,8 @@ compare_grants(const void *a, const void *b)
 
 /* The principal in this organization or, without one, in the first that it is found in. */
 static const Member *
-read_member(Snapshot snapshot, const char *name, const pg_uuid_t *only_in, Channels *channels)
+read_member(Snapshot snapshot, const char *name, const pg_uuid_t *only_in, bool outline,
+			Channels *channels)
 {
 	bool service_account =
 		strncmp(name, SERVICE_ACCOUNT_PREFIX, strlen(SERVICE_ACCOUNT_PREFIX)) == 0;
@@ -193,7 +194,7 @@ read_member(Snapshot snapshot, const char *name, const pg_uuid_t *only_in, Chann
 	has_several = only_in != NULL || scan_next(&scan);
 	scan_end(&scan);
 
-	grants = read_grants(snapshot, organization, name, channels);
+	grants = outline ? NIL : read_grants(snapshot, organization, name, channels);
 	member = cache_alloc(offsetof(Member, grants) + list_length(grants) * sizeof(RealmGrant));
 	member->name = name;
 	member->organization = *organization;
@@ -212,13 +213,20 @@ read_member(Snapshot snapshot, const char *name, const pg_uuid_t *only_in, Chann
 static const void *
 load_first_membership(const CacheKey *key, Snapshot snapshot, Channels *channels)
 {
-	return read_member(snapshot, key->name, NULL, channels);
+	return read_member(snapshot, key->name, NULL, false, channels);
 }
 
 static const void *
 load_membership(const CacheKey *key, Snapshot snapshot, Channels *channels)
 {
-	return read_member(snapshot, key->name, &key->id, channels);
+	return read_member(snapshot, key->name, &key->id, false, channels);
+}
+
+void
+member_expect(const Word *name)
+{
+	cache_expect(
+		&(CacheKey){.loader = load_first_membership, .name = name->data, .len = name->len});
 }
 
 /* One of the name's memberships, or NULL. It is the only one unless it says has_several. */
@@ -239,6 +247,31 @@ member_find(const Word *name, const pg_uuid_t *organization)
 	if (!member->has_several)
 		return NULL;
 	return cache_get(&(CacheKey){load_membership, *organization, name->data, name->len});
+}
+
+static const void *
+load_first_outline(const CacheKey *key, Snapshot snapshot, Channels *channels)
+{
+	return read_member(snapshot, key->name, NULL, true, channels);
+}
+
+static const void *
+load_outline(const CacheKey *key, Snapshot snapshot, Channels *channels)
+{
+	return read_member(snapshot, key->name, &key->id, true, channels);
+}
+
+/*
+ * As member_find or, without an organization, member_anywhere, but with no realm roles. It has no
+ * more than the member has, and costs the same to load however many of those there are.
+ */
+const Member *
+member_outline(const Word *name, const pg_uuid_t *organization)
+{
+	if (organization != NULL)
+		return cache_get(&(CacheKey){load_outline, *organization, name->data, name->len});
+	return cache_get(
+		&(CacheKey){.loader = load_first_outline, .name = name->data, .len = name->len});
 }
 
 static List *

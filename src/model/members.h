@@ -44,8 +44,10 @@ typedef struct Member
 BEGIN_PRIVATE
 extern const Role *builtin_role(Rank rank);
 extern const Role *role_find(const pg_uuid_t *organization, const char *name);
+extern void member_expect(const Word *name);
 extern const Member *member_anywhere(const Word *name);
 extern const Member *member_find(const Word *name, const pg_uuid_t *organization);
+extern const Member *member_outline(const Word *name, const pg_uuid_t *organization);
 extern List *member_names(const pg_uuid_t *organization);
 END_PRIVATE
 

@@ -12,8 +12,8 @@
  *
  * The added condition follows from the policy, so the rows are the same with it or without.
  *
- * A row that is to be locked gets no join. After waiting for a row, the server checks it again beside
- * the same partners as before, and would skip one that has just been moved to another parent.
+ * A row that is to be locked gets no join. After waiting for a row, the server checks it again
+ *beside the same partners as before, and would skip one that has just been moved to another parent.
  */
 #include "postgres.h"
 
@@ -133,7 +133,8 @@ as_column(Node *node)
 	return IsA(node, Var) && ((Var *) node)->varlevelsup == 0 ? (Var *) node : NULL;
 }
 
-/* Notes a column of the child that is matched with a value, or with the key of a protected parent. */
+/* Notes a column of the child that is matched with a value, or with the key of a protected parent.
+ */
 static Bitmapset *
 note_match(Bitmapset *matched, const Child *child, Node *own, Node *other)
 {
@@ -163,7 +164,8 @@ matched_columns(Bitmapset *matched, const Child *child, List *conditions)
 
 		if (is_andclause(condition))
 			matched = matched_columns(matched, child, ((BoolExpr *) condition)->args);
-		else if (IsA(among, ScalarArrayOpExpr) && among->useOr && get_oprrest(among->opno) == F_EQSEL)
+		else if (IsA(among, ScalarArrayOpExpr) && among->useOr &&
+				 get_oprrest(among->opno) == F_EQSEL)
 			matched = note_match(matched, child, linitial(among->args), lsecond(among->args));
 		else if (IsA(test, OpExpr) && get_oprrest(test->opno) == F_EQSEL)
 		{
@@ -220,7 +222,8 @@ with_join(Query *query, RangeTblRef *table, List *conditions)
 	SubLink *join;
 	Child child;
 
-	if (table->rtindex == query->resultRelation || get_parse_rowmark(query, table->rtindex) != NULL ||
+	if (table->rtindex == query->resultRelation ||
+		get_parse_rowmark(query, table->rtindex) != NULL ||
 		!find_child(query, table->rtindex, &child) || is_narrowed(&child, conditions))
 		return (Node *) table;
 	join = copyObject(needed_check((Node *) make_andclause(policies), &child));
@@ -253,10 +256,12 @@ with_joins(Query *query, Node *tree, List *above)
 
 	/* ON does not narrow a side whose rows are all kept. */
 	all = list_concat_copy(above, make_ands_implicit((Expr *) join->quals));
-	join->larg = with_joins(query, join->larg,
-							join->jointype == JOIN_LEFT || join->jointype == JOIN_FULL ? above : all);
-	join->rarg = with_joins(query, join->rarg,
-							join->jointype == JOIN_RIGHT || join->jointype == JOIN_FULL ? above : all);
+	join->larg =
+		with_joins(query, join->larg,
+				   join->jointype == JOIN_LEFT || join->jointype == JOIN_FULL ? above : all);
+	join->rarg =
+		with_joins(query, join->rarg,
+				   join->jointype == JOIN_RIGHT || join->jointype == JOIN_FULL ? above : all);
 	return tree;
 }
 
@@ -284,15 +289,16 @@ with_memo(SubLink *check, const Child *child)
 	List *key = copyObject(pull_vars_of_level((Node *) check, 0));
 	int location = FIRST_MEMO_LOCATION - (int) (memos_made++ % (PG_INT32_MAX / 2));
 
-	/* The key is whatever the sub-select takes from the row, and must not be NULL where that passes. */
+	/* The key is whatever the sub-select takes from the row, and must not be NULL where that
+	 * passes. */
 	if (list_length(key) != child->link.count)
 		return (Node *) check;
 	for (int i = 0; i < list_length(key); i++)
 		list_nth_node(Var, key, i)->varlevelsup = 0;
 
 	/* OFFSET 0 spares planning it a second time, as a hash table of all readable parents. */
-	query->limitOffset = (Node *) makeConst(INT8OID, -1, InvalidOid, sizeof(int64), Int64GetDatum(0),
-											false, FLOAT8PASSBYVAL);
+	query->limitOffset = (Node *) makeConst(INT8OID, -1, InvalidOid, sizeof(int64),
+											Int64GetDatum(0), false, FLOAT8PASSBYVAL);
 	return (Node *) make_orclause(list_make2(
 		memo_call(child, "defakto_scope_same_parent", key, 1, location),
 		memo_call(child, "defakto_scope_note_parent", lcons(check, copyObject(key)), 2, location)));
@@ -323,7 +329,8 @@ visit_query(Query *query, bool is_join)
 	ListCell *each;
 
 	if (is_join)
-		linitial(query->jointree->fromlist) = with_joins(query, linitial(query->jointree->fromlist), NIL);
+		linitial(query->jointree->fromlist) =
+			with_joins(query, linitial(query->jointree->fromlist), NIL);
 	else if (query->jointree != NULL && query->hasSubLinks && query->commandType != CMD_MERGE)
 		with_joins(query, (Node *) query->jointree, NIL);
 
