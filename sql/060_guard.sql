@@ -9,16 +9,6 @@
 --
 -- Where the column is NULL, its first value stands in, and it is for NOT NULL to refuse the row.
 
-CREATE FUNCTION defakto._rule_actions(rule jsonb, record jsonb) RETURNS text
-LANGUAGE sql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT CASE jsonb_typeof(rule)
-        WHEN 'object' THEN (SELECT value ->> coalesce(record ->> key, (SELECT min(v) FROM jsonb_object_keys(value) v))
-                            FROM jsonb_each(rule))
-        ELSE rule #>> '{}' END
-$$;
-COMMENT ON FUNCTION defakto._rule_actions IS
-    'What a rule asks for one row: actions separated by spaces, or NULL for the system.';
-
 CREATE FUNCTION defakto._rule_sql(rule jsonb) RETURNS text
 LANGUAGE sql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
     SELECT CASE jsonb_typeof(rule)
@@ -170,7 +160,6 @@ DECLARE
                            'realm', realm, 'realm_read', realm_read, 'label', label)
         || rules || coalesce(audit, '{}');
     argument    CONSTANT text[] := ARRAY[declaration::text];
-    by_policy   CONSTANT text := format('ROW WHEN (row_security_active(%L::regclass))', relation);
     movable     CONSTANT text := (SELECT string_agg(quote_ident(p || '_id'), ', ')
                                   FROM unnest(parents) p WHERE changes ? (p || '_id'));
     command     text;
@@ -199,12 +188,10 @@ BEGIN
                               'ROW', '_fill', argument);
     END IF;
     IF 'update' = ANY (dml) THEN
-        CALL defakto._trigger(relation, '3_column_rights', 'BEFORE UPDATE', by_policy,
-                              '_check_columns', argument);
+        CALL defakto._trigger(relation, '3_column_rights', 'BEFORE UPDATE', 'ROW', '_check_columns', argument);
     END IF;
     IF 'insert' = ANY (dml) AND changes @? '$.* ? (@ == null)' THEN
-        CALL defakto._trigger(relation, '3_system_columns', 'BEFORE INSERT', by_policy,
-                              '_check_columns', argument);
+        CALL defakto._trigger(relation, '3_system_columns', 'BEFORE INSERT', 'ROW', '_check_columns', argument);
     END IF;
     IF audit IS NOT NULL THEN
         CALL defakto._trigger(relation, '9_audit', 'AFTER INSERT OR UPDATE OR DELETE', 'ROW', '_audit',

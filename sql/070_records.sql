@@ -1,67 +1,18 @@
--- The rules that guarded records have in common. The triggers take the table's declaration as
--- their argument. A resource "x" is in table "xs", and its children name it in "x_id".
-
-CREATE FUNCTION defakto._changed_columns(before jsonb, after jsonb) RETURNS SETOF text
-LANGUAGE sql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT key FROM jsonb_each(after) WHERE value <> coalesce(before -> key, 'null')
-$$;
-COMMENT ON FUNCTION defakto._changed_columns IS 'The columns in which two rows differ.';
+-- The rules that guarded records have in common. The triggers are in src/triggers/, and take the
+-- table's declaration as their argument. A resource "x" is in table "xs", and its children name it
+-- in "x_id".
 
 CREATE FUNCTION defakto._check_fixed() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-    changes CONSTANT jsonb := TG_ARGV[0]::jsonb -> 'changes';
-    fixed   text;
-BEGIN
-    SELECT c INTO fixed FROM defakto._changed_columns(to_jsonb(OLD), to_jsonb(NEW)) c
-    WHERE NOT changes ? c;
-    IF FOUND THEN
-        RAISE check_violation USING
-            MESSAGE = format('column "%s" of defakto.%s cannot be changed', fixed, TG_TABLE_NAME),
-            DETAIL = coalesce('Only these can: ' || (SELECT string_agg(k, ', ' ORDER BY k)
-                                                     FROM jsonb_object_keys(changes) k) || '.',
-                              'None of its columns can.'),
-            SCHEMA = TG_TABLE_SCHEMA, TABLE = TG_TABLE_NAME, COLUMN = fixed;
-    END IF;
-    RETURN NEW;
-END
-$$;
+AS 'MODULE_PATHNAME', 'defakto_check_fixed' LANGUAGE c;
 COMMENT ON FUNCTION defakto._check_fixed IS 'Refuses, to anyone, a change of a fixed column.';
 
 CREATE FUNCTION defakto._check_columns() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-    declaration CONSTANT jsonb := TG_ARGV[0]::jsonb;
-    after       CONSTANT jsonb := to_jsonb(NEW);
-    changed     text;
-    actions     text;
-BEGIN
-    FOR changed IN SELECT defakto._changed_columns(to_jsonb(OLD), after) LOOP
-        CONTINUE WHEN NOT declaration -> 'changes' ? changed;
-        actions := defakto._rule_actions(declaration -> 'changes' -> changed, after);
-        IF actions IS NULL THEN
-            PERFORM defakto._require_system(
-                format('set column "%s" of defakto.%s', changed, TG_TABLE_NAME));
-        ELSIF TG_OP = 'UPDATE' THEN
-            PERFORM @extschema@.defakto_enforce(string_to_array(actions, ' '),
-                (after ->> (declaration ->> 'organization'))::uuid,
-                (after ->> (declaration ->> 'realm'))::uuid);
-        END IF;
-    END LOOP;
-    RETURN NEW;
-END
-$$;
+AS 'MODULE_PATHNAME', 'defakto_check_columns' LANGUAGE c;
 COMMENT ON FUNCTION defakto._check_columns IS
     'In a principal''s own DML, asks for the right to each column that it changes.';
 
 CREATE FUNCTION defakto._refuse_hidden(resource text, id uuid) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
-BEGIN
-    RAISE insufficient_privilege USING
-        MESSAGE = format('permission denied for %s "%s"', replace(resource, '_', ' '), id),
-        DETAIL = 'It does not exist in this organization, or is hidden.';
-END
-$$;
+AS 'MODULE_PATHNAME', 'defakto_refuse_hidden' LANGUAGE c;
 COMMENT ON FUNCTION defakto._refuse_hidden IS
     'Raises the one error for a record that is absent and for one that is hidden.';
 
@@ -81,25 +32,8 @@ $$;
 COMMENT ON FUNCTION defakto._find IS
     'A record beneath row security, with its id also as <resource>_id, or NULL.';
 
-CREATE FUNCTION defakto._may_on(resource text, id uuid, record jsonb, actions text, read text)
-RETURNS boolean LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-    organization CONSTANT uuid := (record ->> 'organization_id')::uuid;
-    realm        CONSTANT uuid := (record ->> 'realm_id')::uuid;
-BEGIN
-    IF record IS NOT NULL AND defakto._may(actions, organization, realm) THEN
-        RETURN true;
-    END IF;
-    -- With no member acting, the reason is the same whatever the record.
-    IF NOT defakto._is_system() AND @extschema@.defakto_organization() IS NULL THEN
-        PERFORM @extschema@.defakto_require(split_part(coalesce(actions, read), ' ', 1), NULL::uuid);
-    END IF;
-    IF record IS NULL OR NOT defakto._may(read, organization, realm) THEN
-        PERFORM defakto._refuse_hidden(resource, id);
-    END IF;
-    RETURN false;
-END
-$$;
+CREATE FUNCTION defakto._may_on(resource text, id uuid, record jsonb, actions text, read text) RETURNS boolean
+AS 'MODULE_PATHNAME', 'defakto_may_on' LANGUAGE c;
 COMMENT ON FUNCTION defakto._may_on IS
     'Whether the caller has an action on a record. Raises 42501 if it may not even read the record.';
 
@@ -142,51 +76,7 @@ COMMENT ON FUNCTION defakto._record IS
     'The record that a function is to work on, once the caller is found to have the action on it.';
 
 CREATE FUNCTION defakto._fill() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-    declaration CONSTANT jsonb := TG_ARGV[0]::jsonb;
-    given       CONSTANT jsonb := to_jsonb(NEW);
-    inherited   jsonb := '{}'::jsonb;
-    resource    text;
-    id          uuid;
-    parent      jsonb;
-    permitted   boolean;
-    key         text;
-BEGIN
-    FOR resource IN SELECT jsonb_array_elements_text(declaration -> 'parents') LOOP
-        id := (given ->> (resource || '_id'))::uuid;
-        CONTINUE WHEN id IS NULL OR inherited ? (resource || '_id')
-            OR id::text = to_jsonb(OLD) ->> (resource || '_id');
-
-        -- Locked now, or another parent could take its id before the foreign key is checked.
-        parent := defakto._find(resource, id, 'FOR KEY SHARE');
-        permitted := defakto._may_on(resource, id, parent,
-            CASE TG_OP WHEN 'INSERT' THEN defakto._rule_actions(declaration -> 'create', given)
-                       ELSE declaration ->> 'resource' || '.update' END,
-            resource || '.read');
-        IF declaration -> 'must_read' ? resource THEN
-            PERFORM defakto._may_on(resource, id, parent, resource || '.read', resource || '.read');
-        END IF;
-
-        FOREACH key IN ARRAY '{organization_id, trust_domain_id, realm_id}'::text[] LOOP
-            CONTINUE WHEN NOT (given ? key AND parent ? key);
-            -- Whoever is not permitted gets the parent's values, and then the policy's denial.
-            IF permitted AND coalesce(inherited ->> key, given ->> key, parent ->> key)
-                             IS DISTINCT FROM parent ->> key THEN
-                RAISE check_violation USING
-                    MESSAGE = format('column "%s" disagrees with the %s', key, replace(resource, '_', ' ')),
-                    HINT = 'Leave it out, and it is filled in.',
-                    SCHEMA = TG_TABLE_SCHEMA, TABLE = TG_TABLE_NAME, COLUMN = key;
-            END IF;
-            inherited := inherited || jsonb_build_object(key, parent -> key);
-        END LOOP;
-    END LOOP;
-
-    NEW := jsonb_populate_record(NEW, inherited);
-    NEW.organization_id := coalesce(NEW.organization_id, @extschema@.defakto_organization());
-    RETURN NEW;
-END
-$$;
+AS 'MODULE_PATHNAME', 'defakto_fill' LANGUAGE c;
 COMMENT ON FUNCTION defakto._fill IS
     'Fills a new row from its parents, or with the acting organization, and refuses what disagrees.';
 
@@ -202,15 +92,7 @@ COMMENT ON FUNCTION defakto._refuse_in_use IS 'Raises 23503 for a deletion that 
 
 -- Its arguments are the table's resource and its parent's. An active row does go with its parent.
 CREATE FUNCTION defakto._keep_active() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-BEGIN
-    IF defakto._find(TG_ARGV[1], (to_jsonb(OLD) ->> (TG_ARGV[1] || '_id'))::uuid) IS NOT NULL THEN
-        PERFORM defakto._refuse_in_use('an active ' || replace(TG_ARGV[0], '_', ' '),
-                                       'delete_' || TG_ARGV[0]);
-    END IF;
-    RETURN OLD;
-END
-$$;
+AS 'MODULE_PATHNAME', 'defakto_keep_active' LANGUAGE c;
 COMMENT ON FUNCTION defakto._keep_active IS 'Refuses to delete an active key or version.';
 
 CREATE FUNCTION defakto._delete_active(resource text, id uuid, force boolean) RETURNS void
@@ -228,42 +110,6 @@ COMMENT ON FUNCTION defakto._delete_active IS 'Deletes a key or version, with fo
 --     "secret"    a column to leave out of the entry
 --     "previous"  a function that gives, for a new row, the one that it supersedes
 CREATE FUNCTION defakto._audit() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET TimeZone = 'UTC' AS $$
-DECLARE
-    declaration CONSTANT jsonb := TG_ARGV[0]::jsonb;
-    secret      CONSTANT text := coalesce(declaration ->> 'secret', '');
-    after       CONSTANT jsonb := to_jsonb(NEW) - secret;
-    before      jsonb := to_jsonb(OLD) - secret;
-    record      CONSTANT jsonb := coalesce(after, before);
-    actions     text[];
-BEGIN
-    IF TG_OP = 'UPDATE' THEN
-        actions := ARRAY(
-            SELECT DISTINCT coalesce(defakto._rule_actions(declaration -> 'changes' -> c, after),
-                                     declaration ->> 'resource' || '.report')
-            FROM defakto._changed_columns(before, after) c ORDER BY 1);
-    ELSE
-        actions := ARRAY[defakto._rule_actions(
-            declaration -> CASE TG_OP WHEN 'INSERT' THEN 'create' ELSE 'delete' END, record)];
-    END IF;
-    IF TG_OP = 'INSERT' AND declaration ? 'previous' THEN
-        EXECUTE format('SELECT to_jsonb(p) FROM defakto.%I($1) p', declaration ->> 'previous')
-        INTO before USING NEW;
-    END IF;
-
-    INSERT INTO defakto.audit_log (
-        organization_id, realm_id, principal, db_role, action, target_table, target_id, target,
-        before, after, read_action, realm_read_action)
-    SELECT (record ->> (declaration ->> 'organization'))::uuid,
-           (record ->> (declaration ->> 'realm'))::uuid,
-           @extschema@.defakto_principal(), defakto._session_role(), split_part(a, ' ', 1),
-           TG_TABLE_NAME, (record ->> 'id')::uuid, record ->> (declaration ->> 'label'),
-           before, after,
-           coalesce(defakto._rule_actions(declaration -> 'read', record), 'audit_log.read'),
-           declaration ->> 'realm_read'
-    FROM unnest(actions) a;
-    RETURN NULL;
-END
-$$;
+AS 'MODULE_PATHNAME', 'defakto_audit' LANGUAGE c;
 COMMENT ON FUNCTION defakto._audit IS
     'Writes an entry for a changed row, or one for each action if the change took several.';

@@ -37,6 +37,7 @@ defakto_before_drop_table(PG_FUNCTION_ARGS)
 							 CurrentMemoryContext);
 	}
 	if (tables->nelems > 0)
-		OidFunctionCall1(extension_function("_check_drop", 1, &argument), makeArrayResult(tables, CurrentMemoryContext));
+		OidFunctionCall1(extension_function("_check_drop", 1, &argument),
+						 makeArrayResult(tables, CurrentMemoryContext));
 	PG_RETURN_VOID();
 }

@@ -59,7 +59,8 @@ defakto_check_parent_move(PG_FUNCTION_ARGS)
 						errmsg("defakto_check_parent_move() works only in the trigger that "
 							   "defakto.protect_through() makes")));
 	if (fcinfo->flinfo->fn_extra == NULL)
-		fcinfo->flinfo->fn_extra = begin_move(event->tg_relation, event->tg_trigger->tgargs[0], fcinfo->flinfo->fn_mcxt);
+		fcinfo->flinfo->fn_extra =
+			begin_move(event->tg_relation, event->tg_trigger->tgargs[0], fcinfo->flinfo->fn_mcxt);
 	move = fcinfo->flinfo->fn_extra;
 
 	parent_check_new_row(move->check,

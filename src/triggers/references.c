@@ -12,8 +12,8 @@
  * about to lock it, so that it cannot be exchanged for another in between.
  *
  * The deferred trigger is queued only while a principal acts. A pending event forbids ALTER TABLE,
- * which a migration's UPDATE must not cause. With nobody acting, a foreign row is refused at the end
- * of the statement, and an absent one is left to the key.
+ * which a migration's UPDATE must not cause. With nobody acting, a foreign row is refused at the
+ *end of the statement, and an absent one is left to the key.
  */
 #include "postgres.h"
 
@@ -94,7 +94,8 @@ remembered_belonging(const Write *write, const Belonging **kept, Oid table)
 static const Belonging *
 own_belonging(const Write *write)
 {
-	return remembered_belonging(write, &write->table->belonging, RelationGetRelid(write->row.table));
+	return remembered_belonging(write, &write->table->belonging,
+								RelationGetRelid(write->row.table));
 }
 
 static void
@@ -200,8 +201,9 @@ report_absent(Relation table, const ForeignKey *key, const Datum *values)
 			(errcode(ERRCODE_FOREIGN_KEY_VIOLATION),
 			 errmsg("insert or update on table \"%s\" violates foreign key constraint \"%s\"",
 					RelationGetRelationName(table), NameStr(key->name)),
-			 names ? errdetail("Key (%s)=(%s) is not present in table \"%s\".", names, shown, target)
-				   : errdetail("Key is not present in table \"%s\".", target),
+			 names
+				 ? errdetail("Key (%s)=(%s) is not present in table \"%s\".", names, shown, target)
+				 : errdetail("Key is not present in table \"%s\".", target),
 			 errtableconstraint(table, NameStr(key->name))));
 }
 
@@ -283,7 +285,8 @@ defakto_check_references(PG_FUNCTION_ARGS)
 	write.table = fcinfo->flinfo->fn_extra;
 	write.function = fcinfo->flinfo;
 	write.before = TRIGGER_FIRED_BY_UPDATE(event->tg_event) ? event->tg_trigslot : NULL;
-	write.row = (StoredRow){event->tg_relation, write.before ? event->tg_newslot : event->tg_trigslot};
+	write.row =
+		(StoredRow){event->tg_relation, write.before ? event->tg_newslot : event->tg_trigslot};
 	write.snapshot = NULL;
 	acting = execution_snapshot(fcinfo->flinfo)->identity->acting;
 	all = write.before == NULL ||
@@ -294,7 +297,8 @@ defakto_check_references(PG_FUNCTION_ARGS)
 	for (int i = 0; i < write.table->count; i++)
 	{
 		const ForeignKey *key = write.table->keys[i].key;
-		bool is_due = event->tg_trigger->tgdeferrable ? key->deferrable : !(key->deferred && acting);
+		bool is_due =
+			event->tg_trigger->tgdeferrable ? key->deferrable : !(key->deferred && acting);
 
 		if (is_due && (all || foreign_key_differs(key, write.before, write.row.slot)))
 			check_key(&write, &write.table->keys[i],
@@ -310,8 +314,9 @@ PG_FUNCTION_INFO_V1(defakto_defers_references);
 Datum
 defakto_defers_references(PG_FUNCTION_ARGS)
 {
-	Relation table =
-		execution_snapshot(fcinfo->flinfo)->identity->acting ? try_relation_open(PG_GETARG_OID(0), AccessShareLock) : NULL;
+	Relation table = execution_snapshot(fcinfo->flinfo)->identity->acting
+						 ? try_relation_open(PG_GETARG_OID(0), AccessShareLock)
+						 : NULL;
 	const TriggerDesc *triggers = table ? table->trigdesc : NULL;
 	bool defers = false;
 
