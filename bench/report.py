@@ -9,8 +9,10 @@ import statistics
 import time
 
 import children
+import growth
 import keyed
 import own_rows
+import own_tables
 import timing
 from cases import OURS, Case, Suite
 
@@ -20,7 +22,7 @@ MEMORY_CASE = "memory"
 def check_rows(case: Case) -> None:
     repeats = 20 if case.variants[0].ranges and not case.variants[0].reset else 1
     first, *others = [(variant, timing.rows(variant, repeats)) for variant in case.variants]
-    if first[1] in ([], ["0"], ["UPDATE 0"]):
+    if first[1] in ([], ["0"], ["UPDATE 0"], ["DELETE 0"]):
         raise SystemExit(f"{case.name}: {first[0].label} returns nothing")
     for variant, rows in others:
         if rows != first[1]:
@@ -147,8 +149,8 @@ def main() -> None:
 
     suite = Suite(arguments.realms)
     cases = [*suite.cases(), *keyed.cases(suite), *own_rows.cases(suite),
-             *children.cases(arguments.realms)]
-    names = [case.name for case in cases] + [MEMORY_CASE]
+             *children.cases(arguments.realms), *own_tables.cases()]
+    names = [case.name for case in cases] + [MEMORY_CASE] + growth.names()
     for prefix in arguments.cases:
         if not any(name.startswith(prefix) for name in names):
             raise SystemExit(f"there is no case {prefix}; there are: {' '.join(names)}")
@@ -167,6 +169,7 @@ def main() -> None:
             outcomes[case.name] = report(case, arguments)
     if MEMORY_CASE.startswith(prefixes):
         outcomes[MEMORY_CASE] = report_memory(suite.principals)
+    outcomes |= growth.report(prefixes, arguments.realms)
 
     missed = [name for name, met in outcomes.items() if not all(met)]
     print(f"\n{len(outcomes)} cases in {time.monotonic() - start:.0f} s, all with the same rows in "

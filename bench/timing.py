@@ -23,12 +23,12 @@ class Variant:
 
     label: str
     role: str
-    script: str  # one transaction for pgbench, a statement a line
+    script: str  # one transaction for pgbench, a statement a line; :left more are to follow
     settings: dict[str, str] = dataclasses.field(default_factory=dict)
     # Each :variable is random below its value here.
     ranges: dict[str, int] = dataclasses.field(default_factory=dict)
     database: str = "postgres"
-    reset: str = ""  # run by the superuser before each sample
+    reset: str = ""  # run by the superuser before each sample, which has :size transactions
     warm_up: str = ""  # run on the connection before each sample
     writer: str = ""  # a pgbench script that runs meanwhile
     reconnect: bool = False
@@ -56,16 +56,20 @@ def psql(script: str, environment: dict[str, str] | None = None) -> str:
     return run(["psql", "-XAt", "-v", "ON_ERROR_STOP=1"], script, environment).strip()
 
 
+def reset(variant: Variant, size: int) -> None:
+    psql(f"\\set size {size}\n{variant.reset}", dict(os.environ, PGDATABASE=variant.database))
+
+
 def rows(variant: Variant, repeats: int) -> list[str]:
     """What the script prints, sorted, for the same values of its variables in every variant."""
     chance = random.Random(0)
-    script = re.sub(";$", r" \\g /dev/null\n", variant.warm_up)
+    script = re.sub(";$", r" \\g /dev/null\n", variant.warm_up) + "\\set left 0\n"
     for _ in range(repeats):
         for name, limit in variant.ranges.items():
             script += f"\\set {name} {chance.randrange(limit)}\n"
         script += variant.script + "\n"
     if variant.reset:
-        psql(variant.reset)
+        reset(variant, repeats)
     # Statements that only set the identity print what differs between variants.
     script = re.sub(r"(?m)^(SELECT (set_config|defakto\.act_as).*);$", r"\1 \\g /dev/null", script)
     lines = psql(script, variant.environment()).splitlines()
@@ -149,7 +153,7 @@ class Client:
         """Runs a batch, and returns roughly how many seconds it took."""
         size += size % 2 * self.variant.alternate
         if self.variant.reset:
-            psql(self.variant.reset)
+            reset(self.variant, size)
         with (writing(self.variant.writer, self.write_rates) if self.variant.writer and counts
               else contextlib.nullcontext()):
             start = time.monotonic()
