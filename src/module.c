@@ -17,6 +17,7 @@
 #include "planner/plan_variants.h"
 #include "planner/policy_quals.h"
 #include "planner/row_estimates.h"
+#include "planner/strict_writes.h"
 #include "planner/with_check.h"
 #include "triggers/keep_protection.h"
 
@@ -36,6 +37,7 @@ _PG_init(void)
 	identity_init();
 	table_locks_init();
 	citus_init();
+	strict_writes_init();
 	policy_quals_init();
 	row_estimates_init();
 	key_lookups_init();

@@ -192,3 +192,20 @@ defakto_enforce_key(PG_FUNCTION_ARGS)
 {
 	PG_RETURN_BOOL(enforce(fcinfo, true));
 }
+
+/* For defakto.strict_writes. It names the row's realm if it can, and always raises 42501. */
+PG_FUNCTION_INFO_V1(defakto_refuse);
+Datum
+defakto_refuse(PG_FUNCTION_ARGS)
+{
+	const AccessSnapshot *snapshot = execution_snapshot(fcinfo->flinfo);
+	const Action *action = first_action(snapshot_actions(snapshot, ARRAY_ARG(0)));
+
+	if (!PG_ARGISNULL(ORGANIZATION_ARGUMENT))
+		enforce(fcinfo, true);
+	else if (member_may(acting_member(snapshot->identity), action, NULL))
+		ereport(ERROR, (errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+						errmsg("permission denied for action \"%s\"", action->name),
+						errdetail("The row is shared, and only the system may change it.")));
+	deny_everywhere(snapshot->identity, action, true);
+}

@@ -119,8 +119,8 @@ is_for_role(const RowSecurityPolicy *policy, Oid role)
 }
 
 /* While a relation is open, the server keeps its policies in place unless they change. */
-static List *
-permissive_conditions(Relation table, CmdType command, Oid role)
+List *
+write_conditions(Relation table, CmdType command, Oid role, bool permissive)
 {
 	List *policies = table->rd_rsdesc ? table->rd_rsdesc->policies : NIL;
 	char letter = command == CMD_UPDATE ? ACL_UPDATE_CHR : ACL_DELETE_CHR;
@@ -130,7 +130,7 @@ permissive_conditions(Relation table, CmdType command, Oid role)
 	{
 		const RowSecurityPolicy *policy = list_nth(policies, i);
 
-		if (policy->permissive && policy->qual != NULL &&
+		if (policy->permissive == permissive && policy->qual != NULL &&
 			(policy->polcmd == letter || policy->polcmd == '*') && is_for_role(policy, role))
 			conditions = lappend(conditions, policy->qual);
 	}
@@ -156,7 +156,7 @@ check_write(const QueryDesc *execution, const PlanState *node)
 
 	table = table_open(target->relid, NoLock);
 	if (!any_may_pass(
-			permissive_conditions(table, write->operation, OidIsValid(role) ? role : GetUserId()),
+			write_conditions(table, write->operation, OidIsValid(role) ? role : GetUserId(), true),
 			&search) &&
 		search.missing != NULL)
 		scope_deny(execution_pin(execution), search.missing, search.has_realms);

@@ -11,6 +11,7 @@
 
 BEGIN_PRIVATE
 extern void require_actions_somewhere(const QueryDesc *execution);
+extern List *write_conditions(Relation table, CmdType command, Oid role, bool permissive);
 END_PRIVATE
 
 #endif
