@@ -21,11 +21,12 @@ $$;
 COMMENT ON FUNCTION defakto._column_list IS 'Names of columns as SQL, with commas between them.';
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._column_list');
 
+-- The parent's name is not looked up, which would take USAGE on its schema.
 CREATE FUNCTION defakto._parent_key(relation regclass, declaration jsonb) RETURNS pg_constraint
 LANGUAGE plpgsql STABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     RETURN (SELECT k FROM pg_constraint k
-            WHERE k.conrelid = relation AND k.contype = 'f' AND k.confrelid = (declaration ->> 'parent')::regclass
+            WHERE k.conrelid = relation AND k.contype = 'f' AND k.confrelid::regclass::text = declaration ->> 'parent'
               AND defakto._column_names(k.conrelid, k.conkey) = declaration -> 'columns'
               AND defakto._column_names(k.confrelid, k.confkey) = declaration -> 'parent_columns'
             ORDER BY k.convalidated DESC, k.conname LIMIT 1);

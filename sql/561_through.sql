@@ -144,7 +144,9 @@ BEGIN
     IF FOUND THEN
         RAISE object_not_in_prerequisite_state USING
             MESSAGE = format('table %s cannot be protected through %s', fault.member, parent),
-            DETAIL = fault.problem, HINT = format('Run %s.', rtrim(fault.fix, ';'));
+            DETAIL = fault.problem || CASE WHEN fault.member = relation THEN '' ELSE
+                ' An heir inherits no foreign key, so a new one needs it in its CREATE TABLE.' END,
+            HINT = format('Run %s.', rtrim(fault.fix, ';'));
     END IF;
     IF EXISTS (SELECT FROM jsonb_array_elements_text(checked -> 'columns') name WHERE NOT defakto._can_watch(relation, name)) THEN
         RAISE feature_not_supported USING
@@ -176,6 +178,10 @@ BEGIN
     RETURN CASE WHEN protection IS NULL OR protection ? 'parent' THEN 'false'
                 WHEN command = 'select' AND action = resource || '.read'
                 THEN defakto._clause(top, place, command, raises, alias)
+                -- A new team's realm exists only from the end of the statement.
+                WHEN raises AND protection ->> 'belongs' = 'team'
+                THEN format('(%s OR %s)', defakto._condition(top, place, command, action, false, alias),
+                            defakto._condition(top, place, command, action, true, alias))
                 ELSE defakto._condition(top, place, command, action, raises, alias) END;
 END
 $$;
@@ -261,6 +267,7 @@ RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     PERFORM defakto._protect(relation, jsonb_build_object(
         'belongs', 'through', 'parent', parent, 'resource', defakto._fold(resource), 'foreign_key', foreign_key));
+    PERFORM defakto._explain_orphans(relation);
 END
 $$;
 COMMENT ON FUNCTION defakto.protect_through IS

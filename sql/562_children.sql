@@ -21,6 +21,27 @@ COMMENT ON FUNCTION defakto._children IS
     'The other tables that are protected through these or their partitions or heirs, without their own.';
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._children');
 
+CREATE FUNCTION @extschema@.defakto_explain_orphans() RETURNS trigger AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION @extschema@.defakto_explain_orphans IS
+    'Adds a hint to the error of a deferred foreign key whose parent row was deleted before its children.';
+
+-- The trigger only adds a hint, so a child does without it where the parent is another's.
+CREATE FUNCTION defakto._explain_orphans(child regclass) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    key CONSTANT pg_constraint := defakto._parent_key(child, defakto._protection(child));
+BEGIN
+    IF key.condeferrable AND key.confdeltype = 'a' AND has_table_privilege(key.confrelid, 'TRIGGER')
+       AND NOT EXISTS (SELECT FROM defakto._family(key.confrelid) f WHERE defakto._has_trigger(f.member, 'Defakto_orphans')) THEN
+        EXECUTE format('CREATE CONSTRAINT TRIGGER "Defakto_orphans" AFTER DELETE ON %s INITIALLY DEFERRED FOR EACH ROW '
+                       'WHEN (%s.defakto_principal() IS NOT NULL) EXECUTE FUNCTION %2$s.defakto_explain_orphans()',
+                       key.confrelid::regclass, '@extschema@');
+    END IF;
+END
+$$;
+COMMENT ON FUNCTION defakto._explain_orphans IS 'Gives the parent of a child with a deferrable key the trigger for that hint.';
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._explain_orphans');
+
 -- A child that is right as it stands is left alone, so it takes neither its owner nor a strong lock.
 CREATE FUNCTION defakto._update_children(relation regclass) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -39,6 +60,7 @@ BEGIN
         ELSE
             PERFORM defakto._declare(child, declaration);
         END IF;
+        PERFORM defakto._explain_orphans(child);
     END LOOP;
 END
 $$;

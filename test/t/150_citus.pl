@@ -306,6 +306,15 @@ subtest 'a table of tenants' => sub {
 	admin('DROP TABLE accounts');
 };
 
+subtest 'children and references' => sub {
+	admin(q{CREATE TABLE boards (account bigint PRIMARY KEY); CREATE TABLE cards (account bigint REFERENCES boards);
+			SELECT defakto.protect('boards', 'ticket', 'account'); SELECT create_distributed_table('boards', 'account');
+			SELECT create_distributed_table('cards', 'account')});
+	like(error_of("SELECT defakto.$_"), qr/ERROR: .*which Citus has distributed/, "$_ is refused")
+	  for q{protect_through('cards', 'boards')}, q{protect_references('boards')};
+	admin('DROP TABLE cards, boards');
+};
+
 subtest 'a shard that moves keeps its policies' => sub {
 	my ($other) = grep { $_ != $home } @workers;
 

@@ -18,6 +18,7 @@ use Test::More;
 
 my @RUNNABLE = qw(
   README.md
+  docs/child-tables.md
   docs/hand-written-policies.md
   docs/protecting-tables.md
   docs/migrations.md
