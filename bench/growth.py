@@ -130,6 +130,8 @@ OPERATIONS = [
               FILL_LOG, "SET ROLE gateway; SET defakto.principal = 'reader@acme.example';", "50",
               CONSTANT),
     Operation("prune_audit_log", 500000, "SELECT defakto.prune_audit_log('1 day');", FILL_LOG),
+    Operation("survey", 2000,
+              "SELECT count(*) FROM defakto.survey('accounts') WHERE belongs = 'direct';", ADD_TABLES),
     Operation("protect", 2000, PROTECT_TABLES, ADD_TABLES),
     Operation("doctor", 2000, "SELECT count(*) FROM defakto.doctor() WHERE severity = 'error';",
               ADD_TABLES + PROTECT_TABLES, result="0"),

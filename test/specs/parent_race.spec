@@ -23,6 +23,7 @@ teardown
 session child
 setup { SET ROLE regress_gateway; SET defakto.principal = 'owner@acme.example'; }
 step begin_insert  { BEGIN; }
+step begin_old     { BEGIN ISOLATION LEVEL REPEATABLE READ; }
 step add_cluster   { INSERT INTO defakto.clusters (realm_id, name) VALUES (defakto.realm_id('empty'), 'new'); }
 step add_version   { INSERT INTO defakto.cluster_versions (cluster_id) VALUES (md5('web-1')::uuid); }
 step add_slowly    { WITH added AS (INSERT INTO defakto.cluster_versions (cluster_id) VALUES (md5('web-1')::uuid)
@@ -37,6 +38,7 @@ step delete_cluster { DELETE FROM defakto.clusters; }
 step move_cluster   { DELETE FROM defakto.clusters;
                       INSERT INTO defakto.clusters (id, realm_id, name)
                       VALUES (md5('web-1')::uuid, defakto.realm_id('empty'), 'web-1'); }
+step rename_cluster { UPDATE defakto.clusters SET name = 'web-2'; }
 step commit_delete  { COMMIT; }
 
 session judge
@@ -54,6 +56,10 @@ step no_orphans
 permutation begin_delete delete_realm add_cluster commit_delete no_orphans
 permutation begin_delete delete_cluster add_version commit_delete no_orphans
 permutation delete_all add_version release no_orphans
+
+# A new name is a new key, so the insert waits. It then fills from the new row, or above READ COMMITTED fails.
+permutation begin_delete rename_cluster add_version commit_delete no_orphans
+permutation begin_old begin_delete rename_cluster add_version commit_delete commit_insert no_orphans
 
 # The insert is first. A cluster keeps its realm, and a version goes with its cluster.
 permutation begin_insert add_cluster delete_realm commit_insert no_orphans
