@@ -46,7 +46,9 @@ INSERT INTO t.grammar VALUES
 ('materialized', 1, 'MATERIALIZED'), ('materialized', 1, 'NOT MATERIALIZED'),
 ('set operation', 3, 'UNION ALL'), ('set operation', 1, 'UNION'), ('set operation', 1, 'INTERSECT'),
 ('set operation', 1, 'EXCEPT ALL'),
-('groups', 1, 'org, realm'), ('groups', 1, 'ROLLUP (org, realm)'),
+-- PostgreSQL 18.0 can lose a group of hashed grouping sets, or crash on them, with or without this extension.
+('groups', 1, 'org, realm'),
+('groups', 1, CASE current_setting('server_version_num') WHEN '180000' THEN 'realm, org' ELSE 'ROLLUP (org, realm)' END),
 
 ('pred', 4, '@.a < <number>'), ('pred', 2, '@.a = <number>'), ('pred', 2, '@.id = <id>'), ('pred', 2, '@.id > <id>'),
 ('pred', 1, '@.b = <number> % 4'), ('pred', 1, '@.b IS NULL'), ('pred', 4, 'true'), ('pred', 1, 'false'),
