@@ -10,6 +10,9 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "catalog/dependency.h"
+#include "catalog/pg_proc.h"
+#include "catalog/pg_trigger.h"
 #include "catalog/pg_type.h"
 #include "executor/executor.h"
 #include "lib/stringinfo.h"
@@ -18,15 +21,12 @@
 #include "utils/rel.h"
 
 #include "cache/scan.h"
-#include "checks/funcexpr.h"
 #include "triggers/audit_log.h"
 #include "triggers/owner_sql.h"
 #include "triggers/rows.h"
 
 /* The columns id and occurred_at come first. */
 #define DEFAULTED 2
-
-extern PGDLLEXPORT Datum defakto_stand_down(PG_FUNCTION_ARGS);
 
 static const struct
 {
@@ -104,14 +104,16 @@ has_plain_indexes(Relation log)
 	return plain;
 }
 
-/* The triggers for a restore have nothing to suspend where there are no others. */
+/* Our own statement triggers have already fired for the statement that is being logged. */
 static bool
 has_plain_triggers(Relation log)
 {
 	TriggerDesc *triggers = CopyTriggerDesc(log->trigdesc);
+	Oid extension = getExtensionOfObject(RelationRelationId, RelationGetRelid(log));
 
 	for (int i = 0; triggers != NULL && i < triggers->numtriggers; i++)
-		if (!is_function(triggers->triggers[i].tgfoid, defakto_stand_down))
+		if (TRIGGER_FOR_ROW(triggers->triggers[i].tgtype) || !OidIsValid(extension) ||
+			getExtensionOfObject(ProcedureRelationId, triggers->triggers[i].tgfoid) != extension)
 			return false;
 	return true;
 }

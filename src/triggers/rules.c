@@ -14,8 +14,6 @@
 #include "identity/identity.h"
 #include "triggers/rules.h"
 
-extern PGDLLEXPORT Datum defakto_enforce(PG_FUNCTION_ARGS);
-
 const Need *
 need_of(const char *spelling)
 {

@@ -29,6 +29,16 @@ ROLLBACK;
 CALL t.does('lead@acme.example', $$UPDATE defakto.clusters SET description = 'y' WHERE name = 'pay-1'$$, '1 rows');
 CALL t.is('system', :'newest', '{"name": "pay-1", "description": "y"}');
 
+-- While the log is as it was installed, a write calls no function that is not in C, and starts no INSERT of its own.
+BEGIN;
+SET LOCAL track_functions = 'all';
+CALL t.does('lead@acme.example', $$UPDATE defakto.clusters SET platform = 'eks' WHERE name = 'pay-2'$$, '1 rows');
+CALL t.is('superuser', $$
+    SELECT proname FROM pg_proc p JOIN pg_language l ON l.oid = prolang
+    WHERE pronamespace = 'defakto'::regnamespace AND pg_stat_get_xact_function_calls(p.oid) > 0
+      AND (lanname <> 'c' OR proname IN ('_audit', '_stand_down'))$$, '_audit');
+ROLLBACK;
+
 -- What a superuser adds to the log works as for an INSERT by its owner, with a pinned search_path.
 CREATE TABLE t.shipped (entry text);
 CREATE FUNCTION t.ship() RETURNS trigger LANGUAGE plpgsql AS $$
