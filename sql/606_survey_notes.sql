@@ -30,7 +30,7 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET enable_nestloop = 
     others AS (
         SELECT c.relation, array_agg(defakto._link_columns(l) || coalesce(' to ' || l.parent, '')) AS ways
         FROM chosen c JOIN unnest(links) l USING (relation) LEFT JOIN unnest(places) p ON p.relation = l.parent
-        WHERE NOT l.columns <@ c.columns AND (l.parent IS NULL OR p.relation IS NOT NULL)
+        WHERE c.basis <> 'protected' AND NOT l.columns <@ c.columns AND (l.parent IS NULL OR p.relation IS NOT NULL)
           AND (l.belongs = c.belongs OR c.nullable OR c.parent IS NOT NULL AND l.belongs = 'direct')
         GROUP BY c.relation),
     indexes AS (

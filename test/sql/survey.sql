@@ -68,6 +68,7 @@ CALL t.is('11', $$INSERT INTO transfers VALUES (5, 2, 1)$$, '23503');
 CALL t.is('nobody', $$SELECT id FROM people ORDER BY id$$, '11,12');
 
 -- A second survey has nothing left to do, and places every table as the first did.
+CALL t.is('superuser', $$SELECT note FROM t.survey WHERE relation = 'orders'::regclass$$, 'It was given its protection before.');
 CALL t.is('role regress_migrator', $$SELECT relation FROM t.survey WHERE statement IS NOT NULL$$, '');
 CALL t.is('superuser', $$
     SELECT relation FROM t.first_survey f LEFT JOIN t.survey s USING (relation) WHERE f.belongs IS DISTINCT FROM s.belongs$$, '');
