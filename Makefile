@@ -9,6 +9,7 @@ PG_CONFIG ?= pg_config
 MODULE_big = $(EXTENSION)
 OBJS = $(patsubst %.c,%.o,$(sort $(wildcard src/*.c src/*/*.c)))
 PG_CPPFLAGS = -I$(srcdir)/src
+SHLIB_LINK = -lcrypto
 
 SQL_PARTS = $(sort $(wildcard sql/[0-9]*.sql))
 # A file of sql/update/ comes just before the part of the same name.
@@ -21,7 +22,9 @@ DATA_built = $(INSTALL_SQL) $(UPDATE_SQL)
 DATA = $(wildcard sql/$(EXTENSION)--*.sql)
 
 test_names = $(sort $(basename $(notdir $(wildcard $(1)))))
-REGRESS = $(call test_names,test/sql/*.sql)
+REGRESS = $(call test_names,$(filter-out $(LEFT_OUT),$(wildcard test/sql/*.sql)))
+# The tests of tokens need "npm ci" in test/jose, which scripts/test runs.
+LEFT_OUT = $(if $(wildcard test/jose/node_modules),,$(wildcard test/sql/*token* test/t/*token*))
 ISOLATION = $(call test_names,test/specs/*.spec)
 REGRESS_OPTS = --inputdir=test --outputdir=. --encoding=UTF8 --no-locale
 ISOLATION_OPTS := $(REGRESS_OPTS)
@@ -38,7 +41,7 @@ endif
 # TAP tests start servers of their own, which root may not do, with modules that not all
 # installations have.
 ifneq ($(and $(wildcard $(dir $(PGXS))../test/perl),$(filter-out 0,$(shell id -u))),)
-TAP_TESTS = $(wildcard test/t/*.pl)
+TAP_TESTS = $(filter-out $(LEFT_OUT),$(wildcard test/t/*.pl))
 endif
 
 # No LLVM bitcode: JIT would copy functions out of the library, away from its static state and hidden
@@ -63,6 +66,13 @@ $(INSTALL_SQL): scripts/join-sql.awk data/permissions.tsv $(SQL_PARTS)
 $(UPDATE_SQL): scripts/join-sql.awk data/permissions.tsv $(UPDATE_PARTS) scripts/update-sql.awk
 	awk -f scripts/join-sql.awk data/permissions.tsv $(UPDATE_PARTS) | \
 		awk -f scripts/update-sql.awk sql/$(EXTENSION)--$(LAST_RELEASE).sql - > $@
+
+ifneq ($(LEFT_OUT),)
+installcheck: explain-no-tokens
+.PHONY: explain-no-tokens
+explain-no-tokens:
+	@echo "The tests of tokens are left out: they need \"npm ci\" in test/jose."
+endif
 
 ifeq ($(TAP_TESTS),)
 installcheck: explain-no-tap

@@ -14,6 +14,7 @@ import keyed
 import own_rows
 import own_tables
 import timing
+import tokens
 from cases import OURS, Case, Suite
 
 MEMORY_CASE = "memory"
@@ -149,7 +150,7 @@ def main() -> None:
 
     suite = Suite(arguments.realms)
     cases = [*suite.cases(), *keyed.cases(suite), *own_rows.cases(suite),
-             *children.cases(arguments.realms), *own_tables.cases()]
+             *children.cases(arguments.realms), *tokens.cases(), *own_tables.cases()]
     names = [case.name for case in cases] + [MEMORY_CASE] + growth.names()
     for prefix in arguments.cases:
         if not any(name.startswith(prefix) for name in names):

@@ -71,7 +71,7 @@ def rows(variant: Variant, repeats: int) -> list[str]:
     if variant.reset:
         reset(variant, repeats)
     # Statements that only set the identity print what differs between variants.
-    script = re.sub(r"(?m)^(SELECT (set_config|defakto\.act_as).*);$", r"\1 \\g /dev/null", script)
+    script = re.sub(r"(?m)^(SELECT (set_config|defakto\.act_).*);$", r"\1 \\g /dev/null", script)
     lines = psql(script, variant.environment()).splitlines()
     return sorted(line for line in lines if line not in ("", "BEGIN", "COMMIT"))
 

@@ -19,7 +19,7 @@ COMMENT ON FUNCTION defakto._session_role IS
 CREATE FUNCTION defakto._bound_organization() RETURNS uuid
 AS 'MODULE_PATHNAME', 'defakto_bound_organization' LANGUAGE c STABLE PARALLEL SAFE;
 COMMENT ON FUNCTION defakto._bound_organization IS
-    'The organization that grant_login confined the session''s role to, or NULL.';
+    'The organization that a login or a token is confined to, or NULL.';
 
 CREATE FUNCTION defakto._statement_start() RETURNS timestamptz
 AS 'MODULE_PATHNAME', 'defakto_statement_start' LANGUAGE c STABLE PARALLEL RESTRICTED;
@@ -38,6 +38,11 @@ RETURNS boolean LANGUAGE sql STABLE PARALLEL SAFE SET search_path = pg_catalog, 
 $$;
 COMMENT ON FUNCTION defakto._may IS
     'Whether the caller is the system, or has there any of these actions, separated by spaces.';
+
+CREATE FUNCTION defakto._require_token() RETURNS void
+AS 'MODULE_PATHNAME', 'defakto_require_token' LANGUAGE c STABLE PARALLEL SAFE;
+COMMENT ON FUNCTION defakto._require_token IS 'Raises 42501 for a token gateway that has no token in force.';
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._require_token');
 
 CREATE FUNCTION defakto._require_system(task text) RETURNS void
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$

@@ -55,6 +55,11 @@ AS 'MODULE_PATHNAME', 'defakto_stand_down' LANGUAGE c;
 COMMENT ON FUNCTION defakto._stand_down IS
     'Suspends foreign keys and ordinary triggers while a dump is restored.';
 
+CREATE FUNCTION defakto._check_writer() RETURNS trigger
+AS 'MODULE_PATHNAME', 'defakto_check_writer' LANGUAGE c;
+COMMENT ON FUNCTION defakto._check_writer IS
+    'Refuses every write by a token gateway that has no token in force, through whichever function.';
+
 CREATE FUNCTION defakto._signal() RETURNS trigger
 AS 'MODULE_PATHNAME', 'defakto_signal' LANGUAGE c;
 COMMENT ON FUNCTION defakto._signal IS 'Tells every backend that access data has changed.';
@@ -88,6 +93,7 @@ BEGIN
                           always => true);
     CALL defakto._trigger(relation, 'restore_begin', 'BEFORE INSERT', 'STATEMENT', '_stand_down',
                           always => true);
+    CALL defakto._trigger(relation, '0_token', 'BEFORE INSERT OR UPDATE OR DELETE', 'STATEMENT', '_check_writer');
     CALL defakto._grant_to('system', format('SELECT ON %s', relation));
 END
 $$;

@@ -30,7 +30,7 @@ CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._is_let_in');
 CREATE TABLE defakto.db_roles (
     id              uuid PRIMARY KEY DEFAULT gen_random_uuid(),
     db_role         defakto.db_role NOT NULL,
-    kind            text NOT NULL CHECK (kind IN ('gateway', 'login', 'system')),
+    kind            text NOT NULL CHECK (kind IN ('gateway', 'token_gateway', 'login', 'system')),
     principal       text COLLATE "C",
     organization_id uuid,
     lapsed          boolean NOT NULL DEFAULT false,
@@ -257,4 +257,4 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto.revoke_access IS
-    'Undoes grant_gateway, grant_login or grant_system. Superusers only.';
+    'Undoes grant_gateway, grant_token_gateway, grant_login or grant_system. Superusers only.';

@@ -26,7 +26,7 @@ COMMENT ON COLUMN defakto.service_accounts.created_by_id IS
 CALL defakto._guard('defakto.service_accounts', 'service_account', dml => '{update}',
     changes => '{"description": "service_account.update service_account.manage_own",
                  "role": "service_account.update"}');
-CALL defakto._signal_changes('defakto.service_accounts', 'principal');
+CALL defakto._signal_changes('defakto.service_accounts', 'principal', 'id');
 
 CREATE TABLE defakto.service_account_keys (
     id                 uuid PRIMARY KEY DEFAULT gen_random_uuid(),
@@ -48,6 +48,7 @@ CALL defakto._guard('defakto.service_account_keys', 'service_account_key',
                "create": "service_account.update service_account.manage_own",
                "delete": "service_account.update service_account.manage_own"}',
     changes => '{"active": "service_account.update service_account.manage_own"}');
+CALL defakto._signal_changes('defakto.service_account_keys', 'id');
 CALL defakto._trigger('defakto.service_account_keys', '5_keep_active', 'BEFORE DELETE',
     'ROW WHEN (OLD.active)', '_keep_active', '{service_account_key, service_account}');
 

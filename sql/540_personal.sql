@@ -4,7 +4,7 @@ CREATE FUNCTION @extschema@.defakto_is_user(user_column "any") RETURNS boolean
 AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL SAFE
 SUPPORT @extschema@.defakto_support;
 COMMENT ON FUNCTION @extschema@.defakto_is_user IS
-    'For USING: whether the value is the name of the acting principal, and that is no service account.';
+    'For USING: whether the value is the name of the acting principal, and that has personal rows.';
 
 CREATE FUNCTION @extschema@.defakto_enforce_user(user_column "any") RETURNS boolean
 AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL SAFE

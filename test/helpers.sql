@@ -2,7 +2,8 @@
 --
 -- "who" is a principal ('lead@acme.example', 'both@corp.example in globex') acting through the
 -- gateway, 'nobody' for the gateway with no identity, 'system' for a system role, 'superuser', or
--- 'role NAME' for a database role as it is. Only 'superuser' is one.
+-- 'role NAME' for a database role as it is. Only 'superuser' is one. After
+-- test/tokens.sql it may also be 'token NAME' or 'token NAME in globex', through the token gateway.
 --
 -- An outcome is a query's first column, joined by commas ('' for no rows, 'NULL' for NULL); for
 -- other DML the count, as '2 rows'; or the SQLSTATE of the error.
@@ -17,8 +18,12 @@ BEGIN
         WHEN who = 'superuser' THEN 'none'
         WHEN who = 'system' THEN 'regress_system'
         WHEN who LIKE 'role %' THEN substr(who, 6)
+        WHEN who LIKE 'token %' THEN 'regress_token_gateway'
         ELSE 'regress_gateway' END, true);
-    IF who NOT IN ('superuser', 'system', 'nobody') AND who NOT LIKE 'role %' THEN
+    IF who LIKE 'token %' THEN
+        PERFORM defakto.act_with_token(t.token(substr(split_part(who, ' in ', 1), 7)),
+                                       nullif(split_part(who, ' in ', 2), ''));
+    ELSIF who NOT IN ('superuser', 'system', 'nobody') AND who NOT LIKE 'role %' THEN
         PERFORM set_config('defakto.principal', split_part(who, ' in ', 1), true),
                 set_config('defakto.organization', split_part(who, ' in ', 2), true);
     END IF;

@@ -55,6 +55,10 @@ VALUES (t.id('builds'), t.org('acme'), 'builds', 'https://ci.acme.example');
 INSERT INTO defakto.cicd_links (id, cluster_id, cicd_profile_id)
 SELECT t.id(name || '/builds'), t.id(name), t.id('builds') FROM unnest('{pay-1, web-1}'::text[]) name;
 
+SELECT defakto.trust_issuer('https://sso.acme.example', 'control-plane', jsonb_build_object('keys', ARRAY[
+    jsonb_build_object('kty', 'OKP', 'crv', 'Ed25519', 'x', translate(t.key('sso'), '+/=', '-_'))]),
+    '{email}', 'acme', '{"amr": "mfa"}', join_as => 'auditor');
+
 INSERT INTO defakto.oidc_configs (id, organization_id, name, issuer_url, client_id, secret)
 VALUES (t.id('sso'), t.org('acme'), 'sso', 'https://sso.acme.example', 'control-plane', 'sso-secret');
 INSERT INTO defakto.developer_policies (

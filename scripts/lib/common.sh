@@ -87,7 +87,7 @@ debian_postgres_major() {
 # need_postgres [PACKAGE...]: installs a compiler, the server, its headers and the packages
 # named, and makes PG_CONFIG an absolute path.
 need_postgres() {
-	local major found packages=(make gcc libc6-dev)
+	local major found packages=(make gcc libc6-dev libssl-dev)
 	PG_CONFIG=${PG_CONFIG:-pg_config}
 	major=$(debian_postgres_major)
 	[[ -z $major ]] || packages+=("postgresql-$major" "postgresql-server-dev-$major")

@@ -126,6 +126,12 @@ stage() {
 	give_to_server_user "$RUN_TREE"
 }
 
+# After stage: installs in RUN_TREE what test/jose/sign.js needs.
+need_jose() {
+	command -v npm > /dev/null || need_packages nodejs npm
+	quietly env -C "$RUN_TREE/test/jose" npm ci --prefer-offline --ignore-scripts --no-audit --no-fund
+}
+
 # start_server [SETTING=VALUE...]: starts a server that listens only on a private socket, and
 # points libpq's variables at it, as its superuser.
 start_server() {

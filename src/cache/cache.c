@@ -253,6 +253,18 @@ still_current(Entry *entry)
 	return true;
 }
 
+static Entry *
+new_entry(const CacheKey *key)
+{
+	Entry *entry = cache_alloc(sizeof(Entry) + key->len + 1);
+
+	entry->key = *key;
+	if (key->name != NULL)
+		entry->key.name = memcpy(entry + 1, key->name, key->len);
+	entry->checked = cache_epoch;
+	return entry;
+}
+
 /* A loader may itself call cache_get. */
 static pg_noinline const Entry *
 load_entry(const CacheKey *key)
@@ -267,11 +279,7 @@ load_entry(const CacheKey *key)
 
 	cache_note_read();
 	new_chunks = NULL;
-	entry = cache_alloc(sizeof(Entry) + key->len + 1);
-	entry->key = *key;
-	if (key->name != NULL)
-		entry->key.name = memcpy(entry + 1, key->name, key->len);
-	entry->checked = cache_epoch;
+	entry = new_entry(key);
 	entry->value = key->loader(&entry->key, snapshot, &entry->channels);
 	entry->chunks = new_chunks;
 	new_chunks = outer_chunks;
@@ -305,6 +313,40 @@ void
 cache_expect(const CacheKey *key)
 {
 	__builtin_prefetch(&entries->data[key_hash(key) & entries->sizemask]);
+}
+
+/* For keys without a loader. NULL unless cache_add has been called since the cache was emptied. */
+const void *
+cache_find(const CacheKey *key)
+{
+	Slot *slot = entries_lookup(entries, key);
+
+	return slot ? ((const Entry *) slot->key)->value : NULL;
+}
+
+/* Room for a value that no signal makes stale, in place of any that the key had. Not for loaders.
+ */
+void *
+cache_add(const CacheKey *key, Size size)
+{
+	Slot *slot = entries_lookup(entries, key);
+	Entry *entry;
+	void *value;
+	bool found;
+
+	if (slot != NULL)
+	{
+		entry = (Entry *) slot->key;
+		entries_delete_item(entries, slot);
+		free_chunks(entry->chunks);
+	}
+	new_chunks = NULL;
+	entry = new_entry(key);
+	entry->value = value = cache_alloc(size);
+	entry->chunks = new_chunks;
+	new_chunks = NULL;
+	entries_insert(entries, &entry->key, &found);
+	return value;
 }
 
 const void *

@@ -38,6 +38,8 @@ extern void cache_refresh(void);
 extern void cache_note_read(void);
 extern void cache_expect(const CacheKey *key);
 extern const void *cache_get(const CacheKey *key);
+extern const void *cache_find(const CacheKey *key);
+extern void *cache_add(const CacheKey *key, Size size);
 extern void *cache_alloc(Size size);
 extern void *cache_copy(const void *data, Size size);
 extern char *cache_strdup(const char *string);

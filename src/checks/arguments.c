@@ -12,6 +12,7 @@
 
 #include "checks/arguments.h"
 #include "checks/reasons.h"
+#include "identity/token_gateways.h"
 #include "model/decision.h"
 #include "model/keys.h"
 #include "model/realms.h"
@@ -32,6 +33,8 @@ require_may_ask(const Identity *asker, const Word *about)
 		if (!member_may(acting_member(asker), action, NULL))
 			deny(asker, action, NULL);
 	}
+	else if (asker->access == ACCESS_TOKEN_GATEWAY)
+		refuse_without_token();
 	else if (asker->access == ACCESS_NONE)
 		ereport(ERROR,
 				(errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
@@ -243,12 +246,13 @@ PG_FUNCTION_INFO_V1(defakto_working_organization);
 Datum
 defakto_working_organization(PG_FUNCTION_ARGS)
 {
-	CheckArgs args = {
-		.asker = identity_needing(PG_ARGISNULL(1) ? NULL : text_to_cstring(PG_GETARG_TEXT_PP(1))),
-		.organization.name = TEXT_ARG(0)};
-	const Identity *who = args.asker;
+	CheckArgs args = {.organization.name = TEXT_ARG(0)};
+	const Identity *who;
 	const pg_uuid_t *id;
 
+	require_token_of_gateway();
+	who = args.asker =
+		identity_needing(PG_ARGISNULL(1) ? NULL : text_to_cstring(PG_GETARG_TEXT_PP(1)));
 	require_own_organization(who, args.organization.name);
 	if (!identity_is_system(who) && !PG_ARGISNULL(1))
 	{

@@ -20,6 +20,9 @@ name_in_rows(const Identity *who, bool personal)
 {
 	if (!who->acting || who->principal.len == 0 || who->principal.len > MAX_NAME_BYTES)
 		return NULL;
+	/* A personal row is in no organization, so it is outside the one that a token is bound to. */
+	if (personal && who->confined)
+		return NULL;
 	if (personal &&
 		strncmp(who->principal.data, SERVICE_ACCOUNT_PREFIX, strlen(SERVICE_ACCOUNT_PREFIX)) == 0)
 		return NULL;

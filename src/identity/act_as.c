@@ -11,8 +11,10 @@
 #include "utils/builtins.h"
 
 #include "cache/cache.h"
+#include "identity/act_as.h"
 #include "identity/identity.h"
 #include "identity/set_local.h"
+#include "identity/verified.h"
 
 /* DO and CALL hold a transaction open over several statements, as a block does. */
 static bool
@@ -22,8 +24,8 @@ transaction_outlasts_statement(void)
 		   ActivePortal->commandTag == CMDTAG_CALL;
 }
 
-static void
-warn_of_surprises(void)
+void
+warn_of_surprises(const char *function)
 {
 	if (has_bypassrls_privilege(GetOuterUserId()))
 		ereport(WARNING,
@@ -34,21 +36,20 @@ warn_of_surprises(void)
 	if (!transaction_outlasts_statement())
 		ereport(WARNING,
 				(errcode(ERRCODE_NO_ACTIVE_SQL_TRANSACTION),
-				 errmsg("defakto.act_as() was called outside a transaction block"),
+				 errmsg("defakto.%s() was called outside a transaction block", function),
 				 errdetail("The identity ends with this statement."), errhint("Run BEGIN first.")));
 }
 
-PG_FUNCTION_INFO_V1(defakto_act_as);
+/* In the organization that the call's second argument names. Returns the call's result. */
 Datum
-defakto_act_as(PG_FUNCTION_ARGS)
+take_identity(FunctionCallInfo fcinfo, const char *principal, const char *verified)
 {
-	const char *principal = PG_ARGISNULL(0) ? "" : text_to_cstring(PG_GETARG_TEXT_PP(0));
 	const char *organization = PG_ARGISNULL(1) ? "" : text_to_cstring(PG_GETARG_TEXT_PP(1));
 	const Member *member;
 	Datum id = (Datum) 0;
 
 	cache_refresh();
-	member = acting_member(identity_resolve(principal, organization));
+	member = acting_member(identity_resolve(principal, organization, verified));
 	if (member != NULL)
 	{
 		/* By id, so that joining another organization does not make the identity ambiguous. */
@@ -57,8 +58,19 @@ defakto_act_as(PG_FUNCTION_ARGS)
 	}
 	fcinfo->isnull = member == NULL;
 
+	verified_set(verified);
 	set_local(PRINCIPAL_SETTING, principal);
 	set_local(ORGANIZATION_SETTING, organization);
-	warn_of_surprises();
 	return id;
+}
+
+PG_FUNCTION_INFO_V1(defakto_act_as);
+Datum
+defakto_act_as(PG_FUNCTION_ARGS)
+{
+	const char *principal = PG_ARGISNULL(0) ? "" : text_to_cstring(PG_GETARG_TEXT_PP(0));
+	Datum organization = take_identity(fcinfo, principal, "");
+
+	warn_of_surprises("act_as");
+	return organization;
 }

@@ -82,12 +82,14 @@ read_login(DbRoleAccess *access, const AccessScan *scan)
 		access->organization = *organization;
 }
 
-/* A role's own login or system grant comes before its membership of a gateway. */
+/* A role's own login or system grant comes first, then a token gateway, and a plain one last. */
 static void
 read_access(DbRoleAccess *access, Oid role)
 {
 	Snapshot snapshot = fresh_snapshot();
 	bool gateway = false;
+	bool token_gateway = false;
+	bool tokens_only = false;
 	bool login = false;
 	AccessScan scan;
 
@@ -101,6 +103,11 @@ read_access(DbRoleAccess *access, Oid role)
 
 		if (strcmp(kind, "gateway") == 0)
 			gateway |= has_privs_of_role(role, granted) && has_own_privilege(granted);
+		else if (strcmp(kind, "token_gateway") == 0)
+		{
+			tokens_only |= has_privs_of_role(role, granted);
+			token_gateway |= has_privs_of_role(role, granted) && has_own_privilege(granted);
+		}
 		else if (granted == role && strcmp(kind, "login") == 0)
 		{
 			login = true;
@@ -113,8 +120,10 @@ read_access(DbRoleAccess *access, Oid role)
 	scan_end(&scan);
 	UnregisterSnapshot(snapshot);
 
-	/* A login that has lost its privileges must not become a gateway by that. */
-	if (access->kind == ACCESS_NONE && gateway && !login)
+	/* A login or token gateway that has lost its privileges must not become a gateway by that. */
+	if (access->kind == ACCESS_NONE && token_gateway && !login)
+		access->kind = ACCESS_TOKEN_GATEWAY;
+	if (access->kind == ACCESS_NONE && gateway && !login && !tokens_only)
 		access->kind = ACCESS_GATEWAY;
 }
 

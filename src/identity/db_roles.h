@@ -11,6 +11,7 @@ typedef enum AccessKind
 {
 	ACCESS_NONE,
 	ACCESS_GATEWAY,
+	ACCESS_TOKEN_GATEWAY,
 	ACCESS_LOGIN,
 	ACCESS_SYSTEM
 } AccessKind;

@@ -2,9 +2,10 @@
  * identity.c
  *	  Who is acting.
  *
- * The identity follows from two settings and the session's role, and from nothing else. Anyone can
- * change the settings, so they are judged when used. What is kept here only saves working it out
- * again while none of those, and no access data, has changed.
+ * The identity follows from two settings and the session's role. Anyone can change the settings, so
+ * they are judged when used. A token is in force while a third (see verified.c) vouches for exactly
+ * the principal that is set, and only then is a token gateway believed. What is kept here only
+ *saves working it out again while none of those, and no access data, has changed.
  */
 #include "postgres.h"
 
@@ -14,6 +15,7 @@
 
 #include "cache/cache.h"
 #include "identity/identity.h"
+#include "identity/verified.h"
 #include "model/decision.h"
 #include "model/realms.h"
 
@@ -21,6 +23,8 @@ static char *principal_setting = NULL;
 static char *organization_setting = NULL;
 
 static Identity identity;
+static TokenTerms token;	 /* if identity.by_token */
+static bool token_withdrawn; /* its key is gone */
 static struct
 {
 	bool valid;
@@ -51,6 +55,8 @@ identity_init(void)
 	define_setting(ORGANIZATION_SETTING,
 				   "Sets the organization that the session acts in, by name or id.",
 				   &organization_setting);
+	signers_init();
+	verified_init(assign_setting);
 }
 
 /* The role whose code a security-restricted operation is running, if one is. */
@@ -91,26 +97,78 @@ refuse_claim(const DbRoleAccess *access)
 }
 
 static void
+refuse_unverified(void)
+{
+	ereport(ERROR, (errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+					errmsg("permission denied to act for a principal"),
+					errdetail("Role \"%s\" is a token gateway, and acts only by token.",
+							  GetUserNameFromId(GetOuterUserId(), false)),
+					errhint("Call defakto.act_with_token(), and leave defakto.principal alone.")));
+}
+
+/* Follows cache_refresh. */
+void
+require_may_use_tokens(void)
+{
+	const DbRoleAccess *access = session_access();
+
+	if (access->kind == ACCESS_NONE || access->kind == ACCESS_LOGIN)
+		refuse_claim(access);
+}
+
+static void
+resolve_token(const char *principal, const char *setting)
+{
+	Verified verified;
+
+	identity.by_token = identity.confined = false;
+	if (principal[0] == '\0' || setting[0] == '\0')
+		return;
+	verified = verified_read(setting);
+	if (strcmp(verified.principal, principal) != 0)
+		return;
+	token = verified.terms;
+	token_withdrawn = verified_signer(&verified) == NULL;
+	identity.by_token = true;
+	identity.confined = token.bound;
+}
+
+/* The one organization that the session may act in, or NULL if it may act in any. */
+static const pg_uuid_t *
+binding(const DbRoleAccess *access)
+{
+	if (identity.confined)
+		return &token.organization;
+	return access->kind == ACCESS_LOGIN && access->bound ? &access->organization : NULL;
+}
+
+static void
 resolve_organization(const DbRoleAccess *access, const char *name)
 {
+	const pg_uuid_t *bound_to = binding(access);
+
 	identity.names_organization = name[0] != '\0';
 	identity.organization = name[0] ? organization_find(name, (int) strlen(name)) : NULL;
 
-	if (access->kind != ACCESS_LOGIN || !access->bound)
+	if (bound_to == NULL)
 		return;
+	/* Under a token, the organization may have been deleted since its id was set. */
 	if (identity.names_organization &&
-		(identity.organization == NULL || !same_id(identity.organization, &access->organization)))
-		ereport(ERROR, (errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-						errmsg("permission denied to act in organization \"%s\"", name),
-						errdetail("Role \"%s\" is bound to another organization.",
-								  GetUserNameFromId(GetOuterUserId(), false)),
-						errhint("Leave defakto.organization unset.")));
+		(identity.organization == NULL || !same_id(identity.organization, bound_to)) &&
+		!(identity.confined && strcmp(name, id_to_cstring(bound_to)) == 0))
+		ereport(ERROR,
+				(errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+				 errmsg("permission denied to act in organization \"%s\"", name),
+				 identity.confined ? errdetail("The token is bound to another organization.")
+								   : errdetail("Role \"%s\" is bound to another organization.",
+											   GetUserNameFromId(GetOuterUserId(), false)),
+				 errhint("Leave defakto.organization unset.")));
 	identity.names_organization = true;
-	identity.organization = &access->organization;
+	identity.organization = bound_to;
 }
 
 static const Identity *
-resolve(const char *principal, const char *organization, bool outline)
+resolve(const char *principal, const char *organization, const char *verified, bool outline)
 {
 	const DbRoleAccess *access;
 
@@ -122,10 +180,13 @@ resolve(const char *principal, const char *organization, bool outline)
 	identity.member = NULL;
 	identity.ambiguous = false;
 
+	resolve_token(principal, verified);
 	if (principal[0] != '\0')
 	{
-		if (access->kind != ACCESS_GATEWAY && access->kind != ACCESS_SYSTEM)
+		if (access->kind == ACCESS_NONE || access->kind == ACCESS_LOGIN)
 			refuse_claim(access);
+		if (access->kind == ACCESS_TOKEN_GATEWAY && !identity.by_token)
+			refuse_unverified();
 		word_principal(&identity.principal, principal, (int) strlen(principal));
 	}
 	else if (access->kind == ACCESS_LOGIN)
@@ -147,11 +208,11 @@ resolve(const char *principal, const char *organization, bool outline)
 	return &identity;
 }
 
-/* The identity that these values of the two settings would give. Follows cache_refresh. */
+/* The identity that these values of the settings would give. Follows cache_refresh. */
 const Identity *
-identity_resolve(const char *principal, const char *organization)
+identity_resolve(const char *principal, const char *organization, const char *verified)
 {
-	return resolve(principal, organization, false);
+	return resolve(principal, organization, verified, false);
 }
 
 static inline const Identity *
@@ -163,13 +224,15 @@ current(bool outline)
 				 (resolved.outline && !outline)))
 	{
 		resolve(principal_setting ? principal_setting : "",
-				organization_setting ? organization_setting : "", outline);
+				organization_setting ? organization_setting : "", verified_setting, outline);
 		resolved.epoch = cache_epoch;
 		resolved.role = GetOuterUserId();
 		resolved.restricted_to = restricted_to();
 		resolved.outline = outline;
 		resolved.valid = true;
 	}
+	if (identity.by_token)
+		verified_require_fresh(token.expires, token_withdrawn);
 	return &identity;
 }
 
@@ -234,14 +297,14 @@ defakto_session_role(PG_FUNCTION_ARGS)
 	PG_RETURN_TEXT_P(cstring_to_text(GetUserNameFromId(GetOuterUserId(), false)));
 }
 
-/* The organization that a login is confined to, or NULL. */
+/* The organization that a login or a token is confined to, or NULL. */
 PG_FUNCTION_INFO_V1(defakto_bound_organization);
 Datum
 defakto_bound_organization(PG_FUNCTION_ARGS)
 {
 	const Identity *who = identity_current();
 
-	if (who->access != ACCESS_LOGIN || !session_access()->bound)
+	if (binding(session_access()) == NULL)
 		PG_RETURN_NULL();
 	return id_to_datum(who->organization);
 }

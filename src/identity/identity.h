@@ -21,13 +21,17 @@ typedef struct Identity
 	const pg_uuid_t *organization; /* and this is it, if it exists */
 	const Member *member;		   /* read it through acting_member */
 	bool ambiguous;				   /* the principal has several organizations, and none is named */
+	bool by_token;				   /* the principal is the subject of a verified token, */
+	bool confined;				   /* which gives no access outside the organization */
 } Identity;
 
 BEGIN_PRIVATE
 extern void identity_init(void);
 extern const Identity *identity_current(void);
 extern const Identity *identity_needing(const char *action_name);
-extern const Identity *identity_resolve(const char *principal, const char *organization);
+extern const Identity *identity_resolve(const char *principal, const char *organization,
+										const char *verified);
+extern void require_may_use_tokens(void);
 extern NORETURN void report_several_organizations(const char *principal, const char *hint);
 extern const Member *acting_member(const Identity *who);
 END_PRIVATE

@@ -16,6 +16,7 @@
 #include "utils/fmgroids.h"
 
 #include "cache/names.h"
+#include "model/forms.h"
 
 #define UPPER "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 #define ALPHANUMERIC UPPER "abcdefghijklmnopqrstuvwxyz0123456789"
@@ -26,6 +27,7 @@
 #define ED25519_PREFIX "MCowBQYDK2VwAyEA"
 #define ED25519_DIGITS 43
 
+#define MAX_USER_NAME 320
 #define MAX_PORT 65535
 #define SHOWN_CHARACTERS 100
 
@@ -71,6 +73,12 @@ is_user_name(const char *value)
 		 value[2] == ':'))
 		return false;
 	return strchr(value, '@') == NULL || (is_name(value) && strpbrk(value, UPPER) == NULL);
+}
+
+bool
+could_name_user(const char *canonical)
+{
+	return strlen(canonical) <= MAX_USER_NAME && is_user_name(canonical);
 }
 
 /* Moves past the prefix, if it is there. */
@@ -171,9 +179,13 @@ static const Form forms[] = {
 	{"name", 255, NAME_RULE, .fits = is_name},
 	{"description", 4096},
 	{"client id", 255, NAME_RULE, .fits = is_name},
+	{"issuer", 2048, NAME_RULE, .fits = is_name},
+	{"audience", 2048, NAME_RULE, .fits = is_name},
+	{"prefix", 255, "It must not have control characters, or begin with a space or \"sa:\".",
+	 .avoids = "^( |[Ss][Aa]:)|[\x01-\x1f\x7f]"},
 	{"key", 255, "It must not be empty.", .fits = is_not_empty},
-	{"user name", 320, USER_RULE, .fits = is_user_name},
-	{"email address", 320, "Write it as name@domain. " USER_RULE, "^[^@ ]+@[^@ ]+$",
+	{"user name", MAX_USER_NAME, USER_RULE, .fits = is_user_name},
+	{"email address", MAX_USER_NAME, "Write it as name@domain. " USER_RULE, "^[^@ ]+@[^@ ]+$",
 	 .fits = is_user_name},
 	{"organization name", LABEL_FORM},
 	{"realm name", LABEL_FORM},

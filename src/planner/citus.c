@@ -11,6 +11,8 @@
  * - In a join of a local table with a distributed one it moves a table into a query of its own,
  *	 where the columns of its policies point out of bounds. That crashes the server.
  *
+ * Nor can the workers verify a token, which is kept nowhere. They hear only of its principal.
+ *
  * A session's first statement can meet any of them, so under Citus this library is preloaded.
  */
 #include "postgres.h"
@@ -19,6 +21,7 @@
 #include "catalog/namespace.h"
 #include "executor/executor.h"
 #include "nodes/extensible.h"
+#include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/planner.h"
 #include "tcop/utility.h"
@@ -29,6 +32,7 @@
 
 #include "identity/identity.h"
 #include "identity/set_local.h"
+#include "identity/verified.h"
 #include "planner/citus.h"
 
 static planner_hook_type next_planner_hook = NULL;
@@ -76,6 +80,31 @@ note_setting(const VariableSetStmt *set)
 	}
 }
 
+static bool
+is_distributed(PlanState *node, void *context)
+{
+	if (IsA(node->plan, CustomScan) &&
+		strncmp(((CustomScan *) node->plan)->methods->CustomName, "Citus", strlen("Citus")) == 0)
+		return true;
+	return planstate_tree_walker(node, is_distributed, context);
+}
+
+/* It falls to the coordinator to refuse a token that has lapsed, as identity_current does. */
+static void
+check_token_for_workers(void)
+{
+	const Identity *who = identity_current();
+	bool service_account = who->member != NULL && who->member->service_account;
+
+	if (who->by_token &&
+		(who->access == ACCESS_TOKEN_GATEWAY || (who->confined && !service_account)))
+		ereport(ERROR,
+				(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				 errmsg("cannot query a Citus table with this token"),
+				 errdetail("The workers cannot verify it, or hold it to its limits."),
+				 errhint("Use a plain gateway, and an issuer that is bound to no organization.")));
+}
+
 static void
 start_with_identity(QueryDesc *execution, int flags)
 {
@@ -87,6 +116,8 @@ start_with_identity(QueryDesc *execution, int flags)
 			set_local(told[i].name, value);
 	}
 	(next_start_hook ? next_start_hook : standard_ExecutorStart)(execution, flags);
+	if (verified_setting[0] != '\0' && is_distributed(execution->planstate, NULL))
+		check_token_for_workers();
 }
 
 static void

@@ -53,7 +53,7 @@ CALL t.is('superuser', $$
 CALL t.is('superuser', $$
     SELECT proname FROM t.routines
     WHERE in_defakto AND lanname = 'c' AND has_function_privilege('regress_table_owner', oid, 'EXECUTE')
-    ORDER BY 1$$, '_action,_calls_in,_fold,_is_let_in,_key_type,_note_table,_parent_link,_policy_matches');
+    ORDER BY 1$$, '_action,_calls_in,_fold,_is_let_in,_key_type,_note_table,_parent_link,_policy_matches,_require_token');
 CALL t.is('superuser', $$
     SELECT proname FROM t.routines, aclexplode(proacl) a
     WHERE in_defakto AND a.grantee = 'regress_favoured'::regrole$$, '');
@@ -87,7 +87,7 @@ CALL t.is('superuser', $$
 -- An Auditor reads none of the tables that have no policy.
 CALL t.is('superuser', $$
     SELECT relname FROM t.relations WHERE t.run('auditor@acme.example', 'SELECT count(*) FROM ' || oid::regclass) = '42501'
-    ORDER BY 1$$, '_invitation_codes,_lost_protection,_policies,_privileges,_triggers,_used_keys,db_roles,oidc_secrets');
+    ORDER BY 1$$, '_invitation_codes,_lost_protection,_policies,_privileges,_triggers,_used_keys,db_roles,issuers,oidc_secrets');
 
 -- Row security is enabled and forced, and views do not get round it.
 CALL t.is('superuser', $$
@@ -150,7 +150,7 @@ CALL t.is('superuser', $$
 CALL t.is('superuser', $$
     SELECT indexrelid::regclass::text FROM pg_index JOIN t.relations r ON r.oid = indrelid
     WHERE indisunique AND NOT indisprimary AND 'organization_id' <> ALL (t.columns(r.oid, indkey)) ORDER BY 1$$,
-    'defakto.db_roles_db_role_key,defakto.organizations_key_key,defakto.organizations_name_key');
+    'defakto.db_roles_db_role_key,defakto.issuers_issuer_key,defakto.organizations_key_key,defakto.organizations_name_key');
 CALL t.is('superuser', $$
     SELECT conname FROM pg_constraint JOIN t.relations r ON r.oid = conrelid
     WHERE contype = 'f' AND NOT (t.columns(conrelid, conkey[1:1]) = '{organization_id}'

@@ -3,31 +3,14 @@
 use strict;
 use warnings;
 
+use DefaktoCitus qw(start_citus);
 use DefaktoRecipe qw(recipe publish subscribe wait_for_replicas);
 use DefaktoRevocation qw(define_tickets create_tickets check_revocations check_waiting_revocation
   $CAN_READ $SEES_TICKETS $GRANT_LEAD $REVOKE_LEAD);
 use DefaktoSession;
-use DefaktoTest qw(start_node create_roles load_world request outcome as_principal as_system);
+use DefaktoTest qw(create_roles load_world request outcome as_principal as_system);
 use PostgreSQL::Test::Utils;
 use Test::More;
-
-my ($sharedir) = run_command([qw(pg_config --sharedir)]);
-plan skip_all => 'Citus is not installed for this PostgreSQL' unless -e "$sharedir/extension/citus.control";
-
-sub start_citus
-{
-	my ($name) = @_;
-	my $node = start_node(
-		$name,
-		init => { allows_streaming => 'logical' },
-		conf => recipe('citus', 'Settings', 1) . "max_connections = 100\nshared_buffers = 16MB\n");
-
-	$node->append_conf('postgresql.conf', sprintf("citus.local_hostname = '%s'", $node->host));
-	$node->append_conf('postgresql.conf', 'citus.shard_count = 4');
-	$node->reload;
-	$node->safe_psql('postgres', 'CREATE EXTENSION citus');
-	return $node;
-}
 
 my ($coordinator, @workers) = map { start_citus($_) } qw(coordinator worker_1 worker_2);
 

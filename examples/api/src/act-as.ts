@@ -1,7 +1,8 @@
 import type { ClientBase, Pool } from "pg";
 
 export interface Identity {
-  principal: string;
+  /** A JWT, as the caller sent it. */
+  token: string;
   /** Needed only for a member of several organizations. */
   organization?: string;
 }
@@ -20,7 +21,7 @@ export async function actAs<T>(
   db.on("error", markBroken);
   try {
     await db.query("BEGIN");
-    await db.query("SELECT defakto.act_as($1, $2)", [who.principal, who.organization]);
+    await db.query("SELECT defakto.act_with_token($1, $2)", [who.token, who.organization]);
     const result = await work(db);
     await db.query("COMMIT");
     return result;

@@ -16,6 +16,7 @@ export class HttpError extends Error {
 
 /** By SQLSTATE, or by its class: the first two characters. */
 const STATUSES: Partial<Record<string, number>> = {
+  "28000": 401, // a bad or expired token
   "42501": 403, // a denial
   "22": 400, // a malformed value, or an unknown or ambiguous name
   "23": 400, // a missing value, or one that disagrees with the parent

@@ -4,12 +4,12 @@ import { createServer, type IncomingMessage, type ServerResponse } from "node:ht
 import type { AddressInfo } from "node:net";
 import pg from "pg";
 import { actAs } from "./act-as.js";
+import { identityOf } from "./bearer.js";
 import { readFields } from "./body.js";
 import { routes } from "./clusters.js";
 import { errorReply, HttpError, type Reply } from "./errors.js";
-import { signIn } from "./stand-in-sign-in.js";
 
-// Only loopback, for as long as the sign-in is a stand-in.
+// Only loopback: a token must not cross a network without TLS.
 const HOST = "127.0.0.1";
 
 const pool = new pg.Pool();
@@ -18,7 +18,7 @@ pool.on("error", (error) => {
 });
 
 async function answer(request: IncomingMessage): Promise<Reply> {
-  const who = signIn(request);
+  const who = identityOf(request);
   const path = request.url?.split("?")[0] ?? "";
   const route = routes.find((r) => r.method === request.method && r.path.test(path));
   if (!route) {
@@ -32,6 +32,9 @@ async function answer(request: IncomingMessage): Promise<Reply> {
 
 async function serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
   const { status, body } = await answer(request).catch(errorReply);
+  if (status === 401) {
+    response.setHeader("WWW-Authenticate", "Bearer");
+  }
   if (body === undefined) {
     response.writeHead(status).end();
   } else {

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import { existsSync, readFileSync } from "node:fs";
 import { after, test } from "node:test";
-import { eventually, startStack, withConnection } from "./stack.js";
+import { eventually, startStack, tokenFor, withConnection } from "./stack.js";
 
 const OPERATOR = "operator@acme.example";
 const AUDITOR = "auditor@acme.example";
@@ -22,7 +22,10 @@ async function call(who: string, method: string, path: string, body?: object | s
   const [principal = "", organization] = who.split(" in ");
   const response = await fetch(stack.url + path, {
     method,
-    headers: { "X-Principal": principal, ...(organization && { "X-Organization": organization }) },
+    headers: {
+      ...(principal && { Authorization: `Bearer ${tokenFor(stack, principal)}` }),
+      ...(organization && { "X-Organization": organization }),
+    },
     body: typeof body === "object" ? JSON.stringify(body) : body,
   });
   return { status: response.status, body: JSON.parse((await response.text()) || "{}") as Json };
@@ -40,9 +43,22 @@ const pathOf = (cluster?: Json) => `/clusters/${String(cluster?.id)}`;
 const acmePath = async (name: string) => pathOf((await list(AUDITOR)).find((c) => c.name === name));
 const asSuperuser = (sql: string) => withConnection(stack, "superuser", (db) => db.query<Json>(sql));
 
-test("it listens on loopback, and wants a principal", async () => {
+test("it listens on loopback, and wants a token that the provider signed", async () => {
   assert.equal(new URL(stack.url).hostname, "127.0.0.1");
   await expectStatus(401, "", "GET", "/clusters");
+
+  const [header, , signature] = tokenFor(stack, AUDITOR).split(".");
+  const forged = [header, tokenFor(stack, GLOBEX_OWNER).split(".")[1], signature].join(".");
+  const response = await fetch(`${stack.url}/clusters`, { headers: { Authorization: `Bearer ${forged}` } });
+  assert.equal(response.status, 401);
+  assert.equal(response.headers.get("WWW-Authenticate"), "Bearer");
+  assert.deepEqual(await response.json(), { error: "token's signature is not valid", code: "28000" });
+});
+
+test("the API's own database role cannot name a principal", async () => {
+  await withConnection(stack, "pooler", (db) =>
+    assert.rejects(db.query("SELECT defakto.act_as($1)", [GLOBEX_OWNER]), { code: "42501" }),
+  );
 });
 
 test("each principal lists the clusters of one organization", async () => {

@@ -1,6 +1,6 @@
 // Runs ./start as a user would, and reaches what it started.
 
-import { spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
 import { setTimeout } from "node:timers/promises";
@@ -29,6 +29,15 @@ export async function startStack(): Promise<Stack> {
     }
   }
   throw new Error("./start ended before the API was listening");
+}
+
+const tokens = new Map<string, string>();
+
+export function tokenFor(stack: Stack, principal: string): string {
+  const command = ["dist/src/stand-in-provider.js", `${stack.socketDirectory}/provider.pem`, principal];
+  const token = tokens.get(principal) ?? execFileSync("node", command, { encoding: "utf8" }).trim();
+  tokens.set(principal, token);
+  return token;
 }
 
 const LOGINS = { superuser: { port: 5432, user: "postgres" }, pooler: { port: 6432, user: "api" } };
