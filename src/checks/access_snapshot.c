@@ -39,24 +39,27 @@ typedef struct Copier
 {
 	MemoryContext context;
 	StringInfo out; /* if set, each piece is also written here */
-	const char *in; /* if set, pieces come from here */
+	bool restoring;
+	const char *in; /* where pieces then come from */
 } Copier;
 
 static AccessSnapshot *latest = NULL;
 static ActionsCopy *latest_actions = NULL;
 static uint64 last_serial = 0;
 
-#define COPY(copier, piece, size) copy_piece(copier, piece, (copier)->in ? 0 : (size))
+#define COPY(copier, piece, size) copy_piece(copier, piece, (copier)->restoring ? 0 : (size))
 
 static void *
 copy_piece(Copier *copier, const void *piece, Size size)
 {
-	if (copier->in != NULL)
+	if (copier->restoring)
 	{
 		memcpy(&size, copier->in, sizeof(size));
 		piece = copier->in + sizeof(size);
 		copier->in += sizeof(size) + size;
 	}
+	if (piece == NULL)
+		elog(ERROR, "a piece of an access snapshot is missing");
 	if (copier->out != NULL)
 	{
 		appendBinaryStringInfo(copier->out, (const char *) &size, sizeof(size));
@@ -295,7 +298,7 @@ snapshot_serialize(const AccessSnapshot *snapshot)
 AccessSnapshot *
 snapshot_restore(const bytea *image)
 {
-	Copier copier = {.in = VARDATA(image)};
+	Copier copier = {.restoring = true, .in = VARDATA(image)};
 	ActionsCopy *actions = new_actions(&copier, NULL);
 	AccessSnapshot *snapshot = new_snapshot(&copier, NULL, actions);
 	MemoryContext caller = MemoryContextSwitchTo(snapshot->context);
