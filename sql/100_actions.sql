@@ -25,7 +25,7 @@ COMMENT ON TABLE defakto._minimum_roles IS
 
 CALL defakto._guard('defakto._actions', 'action', organization => NULL, label => 'action',
     rules => '{"read": "role.read", "create": "action.define", "delete": "action.undefine"}',
-    dumped => $$basis = 'custom'$$);
+    changes => '{"realm_admin": "action.define"}', dumped => $$basis = 'custom'$$);
 CALL defakto._signal_changes('defakto._actions');
 
 CALL defakto._guard('defakto._minimum_roles', 'action', organization => NULL, label => 'action',

@@ -81,6 +81,14 @@ BEGIN
     FOR member IN SELECT f.member FROM defakto._family(relation) f LOOP
         EXECUTE format('ALTER TABLE %s ENABLE ROW LEVEL SECURITY', member);
         EXECUTE format('ALTER TABLE %s FORCE ROW LEVEL SECURITY', member);
+        -- A trigger of ours that was given another function would pass for the real one.
+        FOR statement IN
+            SELECT format('DROP TRIGGER %I ON %s', t.tgname, member)
+            FROM defakto._protection_triggers(member, declaration) e JOIN pg_trigger t ON t.tgname IN (e.name, 'zz_' || e.name)
+            WHERE t.tgrelid = member AND t.tgparentid = 0
+        LOOP
+            EXECUTE statement;
+        END LOOP;
         FOR statement IN
             SELECT p.statement FROM defakto._protection_policies(member, declaration) p
             UNION ALL
