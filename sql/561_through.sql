@@ -27,7 +27,7 @@ COMMENT ON FUNCTION @extschema@.defakto_scope_parent_support IS 'For the planner
 
 CREATE FUNCTION @extschema@.defakto_scope_same_parent(VARIADIC key "any") RETURNS boolean
 AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL RESTRICTED;
-COMMENT ON FUNCTION @extschema@.defakto_scope_same_parent IS 'For the planner: whether this is the last parent that passed.';
+COMMENT ON FUNCTION @extschema@.defakto_scope_same_parent IS 'For the planner: whether this parent is known to have passed.';
 
 CREATE FUNCTION @extschema@.defakto_scope_note_parent(passes boolean, VARIADIC key "any") RETURNS boolean
 AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL RESTRICTED SUPPORT @extschema@.defakto_scope_parent_support;

@@ -174,7 +174,7 @@ static Oid
 partition_for(const ForeignKey *key, const Datum *values, Relation table)
 {
 	PartitionKey by = RelationGetPartitionKey(table);
-	Datum wanted[PARTITION_MAX_KEYS];
+	Datum wanted[PARTITION_MAX_KEYS] = {0};
 	bool nulls[PARTITION_MAX_KEYS] = {0};
 	PartitionDesc partitions;
 	PartitionBoundInfo bounds;

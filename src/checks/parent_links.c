@@ -29,7 +29,10 @@
 #include "checks/funcexpr.h"
 #include "checks/parent_links.h"
 
-/* A copy of our policy for a command: its WITH CHECK if it has one. NULL if there is none. */
+/*
+ * Our policy for a command: its WITH CHECK if it has one. NULL if there is none. It is the
+ * relation's own, which the server keeps in place while that is open.
+ */
 Node *
 policy_of(Relation table, const char *command)
 {
@@ -42,8 +45,7 @@ policy_of(Relation table, const char *command)
 		const RowSecurityPolicy *policy = list_nth(policies, i);
 
 		if (strcmp(policy->policy_name, name) == 0)
-			return (Node *) copyObject(policy->with_check_qual ? policy->with_check_qual
-															   : policy->qual);
+			return (Node *) (policy->with_check_qual ? policy->with_check_qual : policy->qual);
 	}
 	return NULL;
 }

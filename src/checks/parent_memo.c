@@ -6,7 +6,7 @@
  *
  *	scope_same_parent(key) OR scope_note_parent(<sub-select>, key)
  *
- * where the second call remembers the last key that passed, and the first asks for it. An execution
+ * where the second call remembers keys that passed, and the first asks for them. An execution
  * has one snapshot of the rows and one of the grants, so a key that has passed would pass again.
  *
  * The two calls find each other by their location, which the planner makes a number of their own
@@ -17,20 +17,12 @@
 #include "lib/ilist.h"
 #include "nodes/nodeFuncs.h"
 #include "nodes/supportnodes.h"
-#include "utils/datum.h"
-#include "utils/lsyscache.h"
 
 #include "checks/parent_memo.h"
+#include "checks/recent_keys.h"
 
 /* What the planner is told of a run's length. */
 #define CHILDREN_PER_PARENT 10
-
-typedef struct KeyPart
-{
-	Datum value;
-	int16 length;
-	bool by_value;
-} KeyPart;
 
 typedef struct Memo
 {
@@ -38,8 +30,7 @@ typedef struct Memo
 	MemoryContext execution;
 	MemoryContextCallback at_end;
 	int location;
-	bool has_key;
-	KeyPart key[FLEXIBLE_ARRAY_MEMBER];
+	RecentKeys *passed;
 } Memo;
 
 static dlist_head memos = DLIST_STATIC_INIT(memos);
@@ -56,6 +47,7 @@ find_memo(FunctionCallInfo fcinfo, int first)
 {
 	FmgrInfo *function = fcinfo->flinfo;
 	const FuncExpr *call = (FuncExpr *) function->fn_expr;
+	Oid types[INDEX_MAX_KEYS];
 	dlist_iter each;
 	Memo *memo;
 
@@ -68,13 +60,12 @@ find_memo(FunctionCallInfo fcinfo, int first)
 			return function->fn_extra = memo;
 	}
 
-	memo = MemoryContextAllocZero(function->fn_mcxt,
-								  offsetof(Memo, key) + (PG_NARGS() - first) * sizeof(KeyPart));
+	memo = MemoryContextAllocZero(function->fn_mcxt, sizeof(Memo));
 	memo->execution = function->fn_mcxt;
 	memo->location = call->location;
 	for (int i = first; i < PG_NARGS(); i++)
-		get_typlenbyval(exprType(list_nth(call->args, i)), &memo->key[i - first].length,
-						&memo->key[i - first].by_value);
+		types[i - first] = exprType(list_nth(call->args, i));
+	memo->passed = recent_keys_create(memo->execution, PG_NARGS() - first, types);
 	memo->at_end.func = forget;
 	memo->at_end.arg = memo;
 	MemoryContextRegisterResetCallback(memo->execution, &memo->at_end);
@@ -89,18 +80,23 @@ memo_of(FunctionCallInfo fcinfo, int first)
 													: find_memo(fcinfo, first);
 }
 
+static inline const Datum *
+key_of(FunctionCallInfo fcinfo, int first, Datum *key)
+{
+	for (int i = first; i < PG_NARGS(); i++)
+		key[i - first] = PG_GETARG_DATUM(i);
+	return key;
+}
+
 /* defakto_scope_same_parent(key...), which is strict. */
 PG_FUNCTION_INFO_V1(defakto_scope_same_parent);
 Datum
 defakto_scope_same_parent(PG_FUNCTION_ARGS)
 {
 	const Memo *memo = memo_of(fcinfo, 0);
-	bool same = memo != NULL && memo->has_key;
+	Datum key[INDEX_MAX_KEYS];
 
-	for (int i = 0; same && i < PG_NARGS(); i++)
-		same = datum_image_eq(memo->key[i].value, PG_GETARG_DATUM(i), memo->key[i].by_value,
-							  memo->key[i].length);
-	PG_RETURN_BOOL(same);
+	PG_RETURN_BOOL(memo != NULL && recent_keys_have(memo->passed, key_of(fcinfo, 0, key)));
 }
 
 /* defakto_scope_note_parent(passes, key...), which is strict, returns its first argument. */
@@ -108,24 +104,12 @@ PG_FUNCTION_INFO_V1(defakto_scope_note_parent);
 Datum
 defakto_scope_note_parent(PG_FUNCTION_ARGS)
 {
-	Memo *memo = PG_GETARG_BOOL(0) ? memo_of(fcinfo, 1) : NULL;
-	MemoryContext caller;
+	const Memo *memo = PG_GETARG_BOOL(0) ? memo_of(fcinfo, 1) : NULL;
+	Datum key[INDEX_MAX_KEYS];
 
-	if (memo == NULL)
-		return PG_GETARG_DATUM(0);
-
-	caller = MemoryContextSwitchTo(memo->execution);
-	for (int i = 1; i < PG_NARGS(); i++)
-	{
-		KeyPart *part = &memo->key[i - 1];
-
-		if (memo->has_key && !part->by_value)
-			pfree(DatumGetPointer(part->value));
-		part->value = datumCopy(PG_GETARG_DATUM(i), part->by_value, part->length);
-	}
-	memo->has_key = true;
-	MemoryContextSwitchTo(caller);
-	PG_RETURN_BOOL(true);
+	if (memo != NULL)
+		recent_keys_add(memo->passed, key_of(fcinfo, 1, key));
+	return PG_GETARG_DATUM(0);
 }
 
 /*

@@ -47,6 +47,7 @@ parent_check_begin(Relation child, const char *command, MemoryContext context)
 	check->command = pstrdup(command);
 	if (!parent_link_in(policy_of(child, command), &check->link))
 		report_misuse();
+	check->link.check = copyObject(check->link.check);
 	check->key = parent_link_key(&check->link, foreign_keys_of(child));
 	if (check->key == NULL)
 		report_missing_key(RelationGetRelid(child), &check->link);

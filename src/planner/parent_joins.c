@@ -114,14 +114,17 @@ find_child(Query *query, int number, Child *child)
 		return false;
 	table = table_open(entry->relid, NoLock);
 	found = parent_link_in(policy_of(table, "select"), &child->link);
-	if (found && parent_link_key(&child->link, foreign_keys_of(table)) == NULL)
-		report_missing_key(entry->relid, &child->link);
+	if (found)
+	{
+		if (parent_link_key(&child->link, foreign_keys_of(table)) == NULL)
+			report_missing_key(entry->relid, &child->link);
+		child->link.check = copyObject(child->link.check);
+		ChangeVarNodes((Node *) child->link.check, 1, number, 0);
+	}
 	table_close(table, NoLock);
 
 	child->query = query;
 	child->number = number;
-	if (found)
-		ChangeVarNodes((Node *) child->link.check, 1, number, 0);
 	return found;
 }
 

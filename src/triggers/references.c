@@ -29,6 +29,7 @@
 #include "utils/snapmgr.h"
 
 #include "checks/execution.h"
+#include "checks/recent_keys.h"
 #include "checks/row_owners.h"
 #include "checks/user_columns.h"
 
@@ -44,6 +45,8 @@ typedef struct GuardedKey
 {
 	const ForeignKey *key;
 	const Belonging *target; /* from its first use on */
+	RecentKeys *held;		 /* targets that are allowed to rows of this owner, and locked */
+	RowOwner owner;
 } GuardedKey;
 
 /* What a trigger keeps for the length of a statement. */
@@ -225,6 +228,20 @@ ties_owners(const Write *write, const GuardedKey *guarded)
 	return false;
 }
 
+/* Only for the owner of the statement's first row, which is that of all under a principal. */
+static void
+note_held(const Write *write, GuardedKey *guarded, const Datum *values)
+{
+	if (guarded->held == NULL)
+	{
+		guarded->held =
+			recent_keys_create(write->function->fn_mcxt, guarded->key->count, guarded->key->types);
+		guarded->owner = write->owner;
+	}
+	if (same_owner(&guarded->owner, &write->owner))
+		recent_keys_add(guarded->held, values);
+}
+
 static void
 check_key(Write *write, GuardedKey *guarded, bool absent_may_come)
 {
@@ -239,13 +256,18 @@ check_key(Write *write, GuardedKey *guarded, bool absent_may_come)
 
 	if (write->snapshot == NULL)
 		take_snapshot(write);
+	if (guarded->held != NULL && same_owner(&guarded->owner, &write->owner) &&
+		recent_keys_have(guarded->held, values))
+		return;
+
 	while ((verdict = judge(write, guarded, values)) == VERDICT_CHANGED)
 	{
 		CHECK_FOR_INTERRUPTS();
 		take_snapshot(write);
 	}
-	if (verdict != VERDICT_ALLOWED && !(verdict == VERDICT_ABSENT && absent_may_come) &&
-		still_points(write, key))
+	if (verdict == VERDICT_ALLOWED)
+		note_held(write, guarded, values);
+	else if (!(verdict == VERDICT_ABSENT && absent_may_come) && still_points(write, key))
 		report_absent(write->row.table, key, values);
 }
 
@@ -288,6 +310,7 @@ defakto_check_references(PG_FUNCTION_ARGS)
 	write.row =
 		(StoredRow){event->tg_relation, write.before ? event->tg_newslot : event->tg_trigslot};
 	write.snapshot = NULL;
+	write.owner.kind = OWNER_NONE;
 	acting = execution_snapshot(fcinfo->flinfo)->identity->acting;
 	all = write.before == NULL ||
 		  (write.table->count > 0 &&

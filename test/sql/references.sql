@@ -34,6 +34,9 @@ CALL t.same(left(:'absent', 5) || left(:'to_system', 5), '2350323503');
 CALL t.is('owner@acme.example', $$INSERT INTO app.links (id, doc_id, remark_id) VALUES (1, 4, 77)$$, :'absent');
 CALL t.is('owner@acme.example', $$INSERT INTO app.links (id, doc_id, remark_id) VALUES (1, 77, 400)$$, :'absent');
 
+-- What was allowed to one row is not thereby allowed to another organization's.
+CALL t.is('system', $$INSERT INTO app.links VALUES (1, t.org('globex'), 4), (2, t.org('acme'), 4)$$, :'to_system');
+
 -- Own rows at any depth, rows of nobody, unprotected tables and rows of the same statement.
 CALL t.does('owner@acme.example', $$
     INSERT INTO app.links (id, doc_id, remark_id, colour, link_id) VALUES (1, 1, 200, 'red', 2), (2, NULL, 990, NULL, 1)$$,
@@ -100,6 +103,7 @@ BEGIN;
 CALL t.does('owner@acme.example', $$INSERT INTO app.links (id, doc_id) VALUES (3, 6)$$, '1 rows');
 CALL t.does('owner@globex.example', $$INSERT INTO app.docs VALUES (6, t.org('globex'))$$, '1 rows');
 -- The commit fails.
+\set VERBOSITY terse
 COMMIT;
 CALL t.is('system', $$SELECT id FROM app.links ORDER BY 1$$, '1,2');
 
