@@ -196,6 +196,8 @@ BEGIN
     -- What has expired does not keep a role in use.
     DELETE FROM defakto.realm_role_assignments a
     WHERE a.organization_id = org AND a.role = gone.name AND a.expires_at <= defakto._statement_start();
+    DELETE FROM defakto.group_realm_roles a
+    WHERE a.organization_id = org AND a.role = gone.name AND a.expires_at <= defakto._statement_start();
     DELETE FROM defakto.invitations i
     WHERE i.organization_id = org AND i.role = gone.name AND i.expires_at <= defakto._statement_start();
     DELETE FROM defakto.roles r WHERE r.id = gone.id;

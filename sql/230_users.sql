@@ -134,16 +134,25 @@ COMMENT ON FUNCTION defakto.set_role IS
     'Changes an organization role. Needs user.change_role, or the right to manage the service account.';
 CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.set_role');
 
+CREATE FUNCTION defakto._remove_user(user_id uuid) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    -- An invitation that was still open would let them back in.
+    DELETE FROM defakto.invitations i USING defakto.users u
+    WHERE u.id = user_id AND i.organization_id = u.organization_id AND i.email = u.name;
+    DELETE FROM defakto.users WHERE id = user_id;
+END
+$$;
+COMMENT ON FUNCTION defakto._remove_user IS
+    'Removes a member, with no check of the caller.';
+
 CREATE FUNCTION defakto.delete_user(name text, organization text DEFAULT NULL) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     user_id CONSTANT uuid :=
         defakto._user_to_change(defakto._organization(organization, 'user.delete'), name, NULL);
 BEGIN
-    -- An invitation that was still open would let them back in.
-    DELETE FROM defakto.invitations i USING defakto.users u
-    WHERE u.id = user_id AND i.organization_id = u.organization_id AND i.email = u.name;
-    DELETE FROM defakto.users WHERE id = user_id;
+    PERFORM defakto._remove_user(user_id);
 END
 $$;
 COMMENT ON FUNCTION defakto.delete_user IS 'Removes a user, with their realm roles. Needs user.delete.';

@@ -121,6 +121,19 @@ CALL defakto._guard('defakto.realm_role_assignments', 'role_assignment', label =
     realm => 'realm_id', realm_read => 'realm.read');
 CALL defakto._signal_changes('defakto.realm_role_assignments', 'principal');
 
+CREATE FUNCTION defakto._expiry(expires_at timestamptz) RETURNS timestamptz
+LANGUAGE plpgsql STABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF expires_at <= defakto._statement_start() THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = 'expires_at is not in the future', HINT = 'Pass NULL for a role that does not expire.';
+    END IF;
+    RETURN nullif(expires_at, 'infinity');
+END
+$$;
+COMMENT ON FUNCTION defakto._expiry IS
+    'When a realm role that is given now ends, or NULL for never.';
+
 CREATE FUNCTION defakto.assign_realm_role(
     principal text, realm text, role text DEFAULT 'realm_admin', expires_at timestamptz DEFAULT NULL,
     organization text DEFAULT NULL)
@@ -143,17 +156,13 @@ BEGIN
     IF coalesce(as_user, as_account) IS NULL THEN
         PERFORM defakto._refuse_unknown('principal', principal);
     END IF;
-    IF expires_at <= defakto._statement_start() THEN
-        RAISE invalid_parameter_value USING
-            MESSAGE = 'expires_at is not in the future', HINT = 'Pass NULL for a role that does not expire.';
-    END IF;
 
     DELETE FROM defakto.realm_role_assignments a
     WHERE a.organization_id = org AND a.principal = holder AND a.realm_id = place AND a.role = given
       AND a.expires_at <= defakto._statement_start();
     INSERT INTO defakto.realm_role_assignments (
         organization_id, principal, realm_id, role, expires_at, user_id, service_account_id, ordinal)
-    VALUES (org, holder, place, given, nullif(expires_at, 'infinity'), as_user, as_account, number)
+    VALUES (org, holder, place, given, defakto._expiry(expires_at), as_user, as_account, number)
     ON CONFLICT DO NOTHING;
     IF NOT FOUND THEN
         RAISE unique_violation USING

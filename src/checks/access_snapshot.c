@@ -88,6 +88,30 @@ copy_role(Copier *copier, const Role *original)
 	return role;
 }
 
+static void
+copy_organization_roles(Copier *copier, Member *member)
+{
+	GroupRole *roles;
+	const Role *role = NULL;
+
+	member->role = copy_role(copier, member->role);
+	member->holds = member->group_role_count > 0 ? copy_role(copier, member->holds) : member->role;
+	if (member->group_names != NULL)
+		member->group_names = COPY(copier, member->group_names, member->group_names_size);
+	if (member->group_role_count == 0)
+		return;
+
+	roles = COPY(copier, member->group_roles, member->group_role_count * sizeof(GroupRole));
+	for (int i = 0; i < member->group_role_count; i++)
+	{
+		bool same_role = i > 0 && roles[i].role == role;
+
+		role = roles[i].role;
+		roles[i].role = same_role ? roles[i - 1].role : copy_role(copier, role);
+	}
+	member->group_roles = roles;
+}
+
 static Member *
 copy_member(Copier *copier, const Member *original)
 {
@@ -96,7 +120,7 @@ copy_member(Copier *copier, const Member *original)
 	const Role *role = NULL;
 
 	member->name = copy_string(copier, member->name);
-	member->role = copy_role(copier, member->role);
+	copy_organization_roles(copier, member);
 	for (int i = 0; i < member->grant_count; i++)
 	{
 		RealmGrant *grant = &member->grants[i];

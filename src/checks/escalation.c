@@ -145,6 +145,8 @@ defakto_lacks_principal(PG_FUNCTION_ARGS)
 		PG_RETURN_NULL();
 
 	lacking = lacks_role(holder, target->role, NULL, target->service_account);
+	if (lacking == NULL && target->holds != target->role)
+		lacking = lacks_role(holder, target->holds, NULL, target->service_account);
 	for (int i = 0; i < target->grant_count && lacking == NULL; i++)
 	{
 		const RealmGrant *grant = &target->grants[i];

@@ -24,25 +24,32 @@ identity_sees_realm(const Identity *who, const pg_uuid_t *realm)
 	return !who->acting || (who->member != NULL && member_sees_realm(who->member, realm));
 }
 
-static char *
-name_organization_role(const Member *member)
+static const char *
+through(const Member *member, int group)
 {
-	const Role *role = member->role;
+	return group == 0 ? "" : psprintf(" through group \"%s\"", group_name(member, group));
+}
 
+/* As in "is an Auditor". */
+static char *
+name_role(const Member *member, const Role *role, int group)
+{
 	if (role->title == NULL)
-		return psprintf("\"%s\" has the role \"%s\"", member->name, role->name);
-	return psprintf("\"%s\" is %s %s", member->name, role->rank == RANK_MANAGER ? "a" : "an",
-					role->title);
+		return psprintf("has the role \"%s\"%s", role->name, through(member, group));
+	return psprintf("is %s %s%s", role->rank == RANK_MANAGER ? "a" : "an", role->title,
+					through(member, group));
 }
 
 static char *
-name_grant(const RealmGrant *grant)
+name_grant(const Member *member, const RealmGrant *grant)
 {
 	const Role *role = grant->role;
 
 	if (role->title == NULL)
-		return psprintf("\"%s\" in \"%s\"", role->name, realm_path(&grant->realm));
-	return psprintf("%s of \"%s\"", role->title, realm_path(&grant->realm));
+		return psprintf("\"%s\" in \"%s\"%s", role->name, realm_path(&grant->realm),
+						through(member, grant->group));
+	return psprintf("%s of \"%s\"%s", role->title, realm_path(&grant->realm),
+					through(member, grant->group));
 }
 
 /* The grant that allows an action, or NULL if none does. */
@@ -51,14 +58,21 @@ describe_allowance(const Member *member, const Action *action, const pg_uuid_t *
 {
 	GrantRange range = {NULL, NULL};
 
-	if (member_may(member, action, NULL))
-		return psprintf("%s.", name_organization_role(member));
+	if (role_allows(member->role, action, member->service_account))
+		return psprintf("\"%s\" %s.", member->name, name_role(member, member->role, 0));
+	for (int i = 0; i < member->group_role_count; i++)
+	{
+		const GroupRole *held = &member->group_roles[i];
+
+		if (role_allows(held->role, action, member->service_account))
+			return psprintf("\"%s\" %s.", member->name, name_role(member, held->role, held->group));
+	}
 
 	if (realm != NULL)
 		range = grants_in(member, realm);
 	for (const RealmGrant *grant = range.begin; grant < range.end; grant++)
 		if (grant_allows(member, grant, action))
-			return psprintf("\"%s\" is %s%s%s.", member->name, name_grant(grant),
+			return psprintf("\"%s\" is %s%s%s.", member->name, name_grant(member, grant),
 							grant->expires == DT_NOEND ? "" : " until ",
 							grant->expires == DT_NOEND ? "" : timestamptz_to_str(grant->expires));
 	return NULL;
@@ -88,12 +102,19 @@ describe_member(const Identity *asker, const Member *member, const pg_uuid_t *re
 		if (!grant_is_current(grant))
 			expired = realm != NULL && same_id(&grant->realm, realm) ? grant : expired;
 		else if (++count <= MAX_GRANTS_SHOWN)
-			shown = lappend(shown, name_grant(grant));
+			shown = lappend(shown, name_grant(member, grant));
 	}
 	list_sort(shown, compare_strings);
 
 	initStringInfo(&words);
-	appendStringInfoString(&words, name_organization_role(member));
+	appendStringInfo(&words, "\"%s\" %s", member->name, name_role(member, member->role, 0));
+	if (member->group_role_count > MAX_GRANTS_SHOWN)
+		appendStringInfo(&words, ", and has the roles of %d groups", member->group_role_count);
+	else
+		for (int i = 0; i < member->group_role_count; i++)
+			appendStringInfo(
+				&words, ", and %s",
+				name_role(member, member->group_roles[i].role, member->group_roles[i].group));
 	if (count > MAX_GRANTS_SHOWN)
 		appendStringInfo(&words, ", and holds %d realm roles", count);
 	else
@@ -101,7 +122,7 @@ describe_member(const Identity *asker, const Member *member, const pg_uuid_t *re
 			appendStringInfo(&words, ", and %s", (char *) list_nth(shown, i));
 	appendStringInfoChar(&words, '.');
 	if (expired != NULL)
-		appendStringInfo(&words, " The role %s has expired.", name_grant(expired));
+		appendStringInfo(&words, " The role %s has expired.", name_grant(member, expired));
 	return words.data;
 }
 

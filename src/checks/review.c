@@ -43,13 +43,32 @@ put_row(FunctionCallInfo fcinfo, const char *const columns[MAX_COLUMNS])
 	tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
 }
 
+static void
+append_role(StringInfo via, const Member *member, const Role *role, int group)
+{
+	appendStringInfo(via, "%s%s", via->len ? ", " : "", role->name);
+	if (group != 0)
+		appendStringInfo(via, " (group %s)", group_name(member, group));
+}
+
+/* Adds the names of those of the member's organization roles that allow the action. */
+static void
+append_organization_roles(StringInfo via, const Member *member, const Action *action)
+{
+	if (role_allows(member->role, action, member->service_account))
+		append_role(via, member, member->role, 0);
+	for (int i = 0; i < member->group_role_count; i++)
+		if (role_allows(member->group_roles[i].role, action, member->service_account))
+			append_role(via, member, member->group_roles[i].role, member->group_roles[i].group);
+}
+
 /* Adds the names of those of the grants that allow the action. */
 static void
 append_realm_roles(StringInfo via, const Member *member, GrantRange range, const Action *action)
 {
 	for (const RealmGrant *grant = range.begin; grant < range.end; grant++)
 		if (grant_allows(member, grant, action))
-			appendStringInfo(via, "%s%s", via->len ? ", " : "", grant->role->name);
+			append_role(via, member, grant->role, grant->group);
 }
 
 static char *
@@ -118,8 +137,7 @@ put_principal_if_allowed(FunctionCallInfo fcinfo, const char *principal,
 		return;
 
 	initStringInfo(&via);
-	if (member_may(member, action, NULL))
-		appendStringInfoString(&via, member->role->name);
+	append_organization_roles(&via, member, action);
 	if (realm != NULL)
 		append_realm_roles(&via, member, grants_in(member, realm), action);
 	put_row(fcinfo, (const char *[MAX_COLUMNS]){member->name, via.data});
@@ -192,6 +210,7 @@ defakto_permissions(PG_FUNCTION_ARGS)
 	CheckArgs args = begin_review(TEXT_ARG(1));
 	const ActionTable *actions = action_table();
 	const Member *member;
+	StringInfoData via;
 
 	InitMaterializedSRF(fcinfo, 0);
 	args.principal = TEXT_ARG(0);
@@ -199,9 +218,14 @@ defakto_permissions(PG_FUNCTION_ARGS)
 		return (Datum) 0;
 	member = args.member;
 
+	initStringInfo(&via);
 	for (int i = 0; i < actions->count; i++)
-		if (member_may(member, &actions->items[i], NULL))
-			put_row(fcinfo, (const char *[]){actions->items[i].name, NULL, member->role->name});
+	{
+		resetStringInfo(&via);
+		append_organization_roles(&via, member, &actions->items[i]);
+		if (via.len > 0)
+			put_row(fcinfo, (const char *[]){actions->items[i].name, NULL, via.data});
+	}
 
 	for (const RealmGrant *next = member->grants; next < member->grants + member->grant_count;)
 	{

@@ -3,8 +3,9 @@
  *	  Who may do what. Everything else asks here.
  *
  * Grants only add: a member may do an action if its organization role has it, or a role that it
- * holds in the realm concerned. A NULL Member is nobody, and may do nothing. A NULL realm is the
- * organization as a whole. Callers see to it that a realm is in the member's organization.
+ * holds in the realm concerned, by itself or through a group. A NULL Member is nobody, and may do
+ *nothing. A NULL realm is the organization as a whole. Callers see to it that a realm is in the
+ *member's organization.
  */
 #include "postgres.h"
 
@@ -61,7 +62,7 @@ member_holds(const Member *member, const Action *action, const pg_uuid_t *realm,
 
 	if (member == NULL)
 		return false;
-	if (role_allows(member->role, action, member->service_account))
+	if (role_allows(member->holds, action, member->service_account))
 		return true;
 	if (realm == NULL)
 		return false;

@@ -2,13 +2,16 @@
  * members.c
  *	  Principals and the roles that they hold.
  *
- * A Member is loaded whole from one snapshot, its custom roles included, so that no decision mixes
- * an old assignment with a newer definition of the role.
+ * A Member is loaded whole from one snapshot, its groups and custom roles included, so that no
+ *decision mixes an old assignment with a newer definition of the role.
  */
 #include "postgres.h"
 
+#include "catalog/namespace.h"
 #include "catalog/pg_type.h"
+#include "lib/stringinfo.h"
 #include "utils/builtins.h"
+#include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
@@ -77,6 +80,14 @@ read_custom_role(Snapshot snapshot, const pg_uuid_t *organization, const char *n
 	return inherits;
 }
 
+static Bitmapset *
+cache_actions(const Bitmapset *actions)
+{
+	if (actions == NULL)
+		return NULL;
+	return cache_copy(actions, offsetof(Bitmapset, words) + actions->nwords * sizeof(bitmapword));
+}
+
 /* A role that is missing, as in the middle of a restore, has no actions. */
 static const Role *
 read_role(Snapshot snapshot, const pg_uuid_t *organization, const char *name, Channels *channels)
@@ -101,9 +112,7 @@ read_role(Snapshot snapshot, const pg_uuid_t *organization, const char *name, Ch
 		role->rank = builtin->rank;
 		role->realm_admin = builtin->realm_admin;
 	}
-	if (actions != NULL)
-		role->actions =
-			cache_copy(actions, offsetof(Bitmapset, words) + actions->nwords * sizeof(bitmapword));
+	role->actions = cache_actions(actions);
 	return role;
 }
 
@@ -119,39 +128,143 @@ role_find(const pg_uuid_t *organization, const char *name)
 	return cache_get(&(CacheKey){load_role, *organization, name, (int) strlen(name)});
 }
 
-/* The RealmGrants of a principal. */
-static List *
-read_grants(Snapshot snapshot, const pg_uuid_t *organization, const char *name, Channels *channels)
+/* A Member as it is being read. */
+typedef struct Reading
 {
-	AccessQuery query = {"realm_role_assignments",
-						 "realm_role_assignments_principal_key",
-						 {{"organization_id", .id = organization}, {"principal", .name = name}}};
-	AccessScan scan;
-	List *grants = NIL;
-	List *roles = NIL;
+	Snapshot snapshot;
+	Channels *channels;
+	const pg_uuid_t *organization;
+	List *roles; /* those read so far */
+	List *grants;
+	List *group_roles;
+	StringInfoData group_names;
+} Reading;
 
-	scan_begin(&scan, snapshot, &query);
+static const Role *
+role_named(Reading *reading, const char *name)
+{
+	const Role *role;
+
+	for (int i = 0; i < list_length(reading->roles); i++)
+		if (strcmp(((Role *) list_nth(reading->roles, i))->name, name) == 0)
+			return list_nth(reading->roles, i);
+	role = read_role(reading->snapshot, reading->organization, name, reading->channels);
+	reading->roles = lappend(reading->roles, (void *) role);
+	return role;
+}
+
+/* The realm roles of a principal or a group. */
+static void
+read_grants(Reading *reading, const AccessQuery *query, int group)
+{
+	AccessScan scan;
+
+	scan_begin(&scan, reading->snapshot, query);
 	while (scan_next(&scan))
 	{
 		RealmGrant *grant = palloc0(sizeof(RealmGrant));
-		char *role = scan_text(&scan, "role");
 		bool never;
 		Datum expires = scan_value(&scan, "expires_at", &never);
 
 		grant->realm = *scan_id(&scan, "realm_id");
 		grant->expires = never ? DT_NOEND : DatumGetTimestampTz(expires);
-		for (int i = 0; i < list_length(roles) && grant->role == NULL; i++)
-			if (strcmp(((Role *) list_nth(roles, i))->name, role) == 0)
-				grant->role = list_nth(roles, i);
-		if (grant->role == NULL)
-		{
-			grant->role = read_role(snapshot, organization, role, channels);
-			roles = lappend(roles, (void *) grant->role);
-		}
-		grants = lappend(grants, grant);
+		grant->role = role_named(reading, scan_text(&scan, "role"));
+		grant->group = group;
+		reading->grants = lappend(reading->grants, grant);
 	}
 	scan_end(&scan);
-	return grants;
+}
+
+/* A change of a group signals its organization, so it costs the same however many its members. */
+static void
+read_group(Reading *reading, const pg_uuid_t *id)
+{
+	AccessKey organization = {"organization_id", .id = reading->organization};
+	AccessScan scan;
+
+	listen_for(reading->channels, reading->organization, UUID_LEN);
+	scan_begin(&scan, reading->snapshot,
+			   &(AccessQuery){"groups", "groups_id_key", {organization, {"id", .id = id}}});
+	if (scan_next(&scan))
+	{
+		char *name = scan_text(&scan, "name");
+		char *role = scan_text(&scan, "role");
+		GroupRole *held = palloc(sizeof(GroupRole));
+
+		*held = (GroupRole){role ? role_named(reading, role) : NULL, reading->group_names.len};
+		appendBinaryStringInfo(&reading->group_names, name, (int) strlen(name) + 1);
+		if (role != NULL)
+			reading->group_roles = lappend(reading->group_roles, held);
+		read_grants(reading,
+					&(AccessQuery){"group_realm_roles",
+								   "group_realm_roles_group_key",
+								   {organization, {"group_id", .id = id}}},
+					held->group);
+	}
+	scan_end(&scan);
+}
+
+/* One is in a group once for each source, which counts as once. 0.1.0's SQL has no groups. */
+static void
+read_groups(Reading *reading, const char *name)
+{
+	AccessQuery query = {
+		"group_members",
+		"group_members_principal_key",
+		{{"principal", .name = name}, {"organization_id", .id = reading->organization}}};
+	const pg_uuid_t *last = NULL;
+	AccessScan scan;
+
+	if (!OidIsValid(get_relname_relid(query.table, get_namespace_oid("defakto", false))))
+		return;
+	scan_begin(&scan, reading->snapshot, &query);
+	while (scan_next(&scan))
+	{
+		const pg_uuid_t *group = scan_id(&scan, "group_id");
+
+		if (last == NULL || !same_id(last, group))
+			read_group(reading, group);
+		last = group;
+	}
+	scan_end(&scan);
+}
+
+static int
+compare_group_roles(const void *a, const void *b)
+{
+	return strcmp(((const GroupRole *) a)->role->name, ((const GroupRole *) b)->role->name);
+}
+
+static void
+add_groups(Member *member, const Reading *reading)
+{
+	int count = list_length(reading->group_roles);
+	Bitmapset *actions = bms_copy(member->role->actions);
+	GroupRole *roles;
+	Role *holds;
+
+	member->holds = member->role;
+	if (reading->group_names.len > 1)
+	{
+		member->group_names = cache_copy(reading->group_names.data, reading->group_names.len);
+		member->group_names_size = reading->group_names.len;
+	}
+	if (count == 0)
+		return;
+
+	roles = cache_alloc(count * sizeof(GroupRole));
+	holds = cache_copy(member->role, sizeof(Role));
+	for (int i = 0; i < count; i++)
+	{
+		roles[i] = *(GroupRole *) list_nth(reading->group_roles, i);
+		holds->rank = Max(holds->rank, roles[i].role->rank);
+		actions = bms_add_members(actions, roles[i].role->actions);
+	}
+	qsort(roles, count, sizeof(GroupRole), compare_group_roles);
+	holds->actions = cache_actions(actions);
+	member->holds = holds;
+	member->group_roles = roles;
+	member->group_role_count = count;
 }
 
 static int
@@ -161,7 +274,9 @@ compare_grants(const void *a, const void *b)
 	const RealmGrant *second = b;
 	int order = memcmp(&first->realm, &second->realm, UUID_LEN);
 
-	return order != 0 ? order : strcmp(first->role->name, second->role->name);
+	if (order == 0)
+		order = strcmp(first->role->name, second->role->name);
+	return order != 0 ? order : first->group - second->group;
 }
 
 /* The principal in this organization or, without one, in the first that it is found in. */
@@ -179,7 +294,7 @@ read_member(Snapshot snapshot, const char *name, const pg_uuid_t *only_in, bool 
 	pg_uuid_t *organization;
 	char *role;
 	bool has_several;
-	List *grants;
+	Reading reading = {snapshot, channels};
 	Member *member;
 
 	listen_for(channels, name, (int) strlen(name));
@@ -194,18 +309,32 @@ read_member(Snapshot snapshot, const char *name, const pg_uuid_t *only_in, bool 
 	has_several = only_in != NULL || scan_next(&scan);
 	scan_end(&scan);
 
-	grants = outline ? NIL : read_grants(snapshot, organization, name, channels);
-	member = cache_alloc(offsetof(Member, grants) + list_length(grants) * sizeof(RealmGrant));
+	reading.organization = organization;
+	initStringInfo(&reading.group_names);
+	appendStringInfoChar(&reading.group_names, '\0');
+	if (!outline)
+	{
+		read_grants(
+			&reading,
+			&(AccessQuery){"realm_role_assignments",
+						   "realm_role_assignments_principal_key",
+						   {{"organization_id", .id = organization}, {"principal", .name = name}}},
+			0);
+		read_groups(&reading, name);
+	}
+
+	member =
+		cache_alloc(offsetof(Member, grants) + list_length(reading.grants) * sizeof(RealmGrant));
 	member->name = name;
 	member->organization = *organization;
-	member->role = read_role(snapshot, organization, role, channels);
+	member->role = role_named(&reading, role);
+	add_groups(member, &reading);
 	member->service_account = service_account;
 	member->has_several = has_several;
-	member->grant_count = list_length(grants);
+	member->grant_count = list_length(reading.grants);
 	for (int i = 0; i < member->grant_count; i++)
-		member->grants[i] = *(RealmGrant *) list_nth(grants, i);
+		member->grants[i] = *(RealmGrant *) list_nth(reading.grants, i);
 
-	/* In one pass when the index was used, which ignore_system_indexes prevents. */
 	qsort(member->grants, member->grant_count, sizeof(RealmGrant), compare_grants);
 	return member;
 }
@@ -262,8 +391,8 @@ load_outline(const CacheKey *key, Snapshot snapshot, Channels *channels)
 }
 
 /*
- * As member_find or, without an organization, member_anywhere, but with no realm roles. It has no
- * more than the member has, and costs the same to load however many of those there are.
+ * As member_find or, without an organization, member_anywhere, but with no realm roles or groups.
+ * It has no more than the member has, and costs the same to load however many of those there are.
  */
 const Member *
 member_outline(const Word *name, const pg_uuid_t *organization)

@@ -21,6 +21,7 @@ my @RUNNABLE = qw(
   docs/child-tables.md
   docs/hand-written-policies.md
   docs/protecting-tables.md
+  docs/groups.md
   docs/migrations.md
   docs/personal-and-shared-rows.md
   docs/roles.md

@@ -1,0 +1,218 @@
+-- Groups, and who is in them. A member has the union of its own grants and its groups'.
+--
+-- To put someone into a group, or to tie it to a directory's, hands out all that the group holds.
+-- Whatever touches a group that has an organization role also changes its members' roles.
+
+CREATE TABLE defakto.groups (
+    id              uuid PRIMARY KEY DEFAULT gen_random_uuid(),
+    organization_id uuid NOT NULL REFERENCES defakto.organizations ON DELETE CASCADE,
+    name            text COLLATE "C" NOT NULL CHECK (defakto._well_formed('name', name)),
+    role            text COLLATE "C" CONSTRAINT groups_never_owner CHECK (role <> 'owner'),
+    external_id     text COLLATE "C" CHECK (defakto._well_formed('name', external_id)),
+    created_at      timestamptz NOT NULL DEFAULT now(),
+    CONSTRAINT groups_id_key UNIQUE (organization_id, id),
+    UNIQUE (organization_id, name),
+    UNIQUE (organization_id, external_id),
+    FOREIGN KEY (organization_id, role) REFERENCES defakto.roles (organization_id, name)
+);
+CREATE INDEX ON defakto.groups (organization_id, role);
+COMMENT ON TABLE defakto.groups IS 'The groups of each organization, and the organization role that each gives.';
+COMMENT ON COLUMN defakto.groups.external_id IS 'What the identity provider or directory calls it.';
+
+CALL defakto._guard('defakto.groups', 'role_assignment',
+    changes => '{"role": "user.change_role", "external_id": "role_assignment.create"}');
+CALL defakto._signal_changes('defakto.groups', 'organization_id');
+
+CREATE TABLE defakto.group_members (
+    id                 uuid PRIMARY KEY DEFAULT gen_random_uuid(),
+    organization_id    uuid NOT NULL,
+    group_id           uuid NOT NULL,
+    principal          text COLLATE "C" NOT NULL,
+    source             text COLLATE "C",
+    external_id        text COLLATE "C",
+    user_id            uuid,
+    service_account_id uuid,
+    created_at         timestamptz NOT NULL DEFAULT now(),
+    CONSTRAINT group_members_principal_key UNIQUE NULLS NOT DISTINCT (principal, organization_id, group_id, source),
+    CHECK (num_nonnulls(user_id, service_account_id) = 1),
+    CHECK ((source IS NULL) = (external_id IS NULL)),
+    FOREIGN KEY (organization_id, group_id) REFERENCES defakto.groups (organization_id, id) ON DELETE CASCADE,
+    FOREIGN KEY (organization_id, user_id) REFERENCES defakto.users (organization_id, id) ON DELETE CASCADE,
+    FOREIGN KEY (organization_id, service_account_id)
+        REFERENCES defakto.service_accounts (organization_id, id) ON DELETE CASCADE
+);
+CREATE INDEX ON defakto.group_members (organization_id, group_id);
+CREATE INDEX ON defakto.group_members (user_id) WHERE user_id IS NOT NULL;
+CREATE INDEX ON defakto.group_members (service_account_id) WHERE service_account_id IS NOT NULL;
+COMMENT ON TABLE defakto.group_members IS 'Who is in which group, once for each source that says so.';
+COMMENT ON COLUMN defakto.group_members.source IS 'The issuer or directory that made it. NULL for add_to_group.';
+
+CALL defakto._guard('defakto.group_members', 'role_assignment', label => 'principal');
+CALL defakto._signal_changes('defakto.group_members', 'principal');
+
+CREATE FUNCTION defakto._group_to_change(organization uuid, name text) RETURNS defakto.groups
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    target defakto.groups;
+BEGIN
+    SELECT * INTO target FROM defakto.groups g
+    WHERE g.organization_id = organization AND g.name = _group_to_change.name FOR NO KEY UPDATE;
+    IF NOT FOUND THEN
+        PERFORM defakto._refuse_unknown('group', name);
+    END IF;
+    IF target.role IS NOT NULL THEN
+        PERFORM defakto._organization(organization::text, 'user.change_role');
+        PERFORM defakto._refuse_escalation(format('manage group "%s"', name),
+            defakto._lacks_role(organization, @extschema@.defakto_principal(), target.role));
+    END IF;
+    RETURN target;
+END
+$$;
+COMMENT ON FUNCTION defakto._group_to_change IS
+    'Locks a group, once the caller is found to control any organization role that it has.';
+
+CREATE FUNCTION defakto._require_group_held(target defakto.groups) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    PERFORM defakto._refuse_escalation(format('hand out group "%s"', target.name),
+        defakto._lacks_role(target.organization_id, @extschema@.defakto_principal(), r.role, r.realm_id))
+    FROM defakto.group_realm_roles r
+    WHERE r.organization_id = target.organization_id AND r.group_id = target.id
+      AND (r.expires_at <= defakto._statement_start()) IS NOT TRUE;
+END
+$$;
+COMMENT ON FUNCTION defakto._require_group_held IS
+    'Raises 42501 unless the caller holds all of a locked group''s realm roles.';
+
+CREATE FUNCTION defakto._group_role(organization uuid, role text) RETURNS text
+LANGUAGE plpgsql STRICT SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    PERFORM defakto._organization(organization::text, 'user.change_role');
+    IF defakto._role_name(role) = 'owner' THEN
+        RAISE check_violation USING MESSAGE = 'a group cannot be an Owner';
+    END IF;
+    RETURN defakto._role_to_give(organization, role, NULL);
+END
+$$;
+COMMENT ON FUNCTION defakto._group_role IS
+    'The exact name of an organization role that the caller may give a group.';
+
+CREATE FUNCTION defakto.create_group(
+    name text, role text DEFAULT NULL, external_id text DEFAULT NULL, organization text DEFAULT NULL)
+RETURNS uuid LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    org      CONSTANT uuid := defakto._organization(organization, 'role_assignment.create');
+    group_id uuid;
+BEGIN
+    INSERT INTO defakto.groups AS g (organization_id, name, role, external_id)
+    VALUES (org, coalesce(name, ''), defakto._group_role(org, role), external_id)
+    ON CONFLICT DO NOTHING RETURNING g.id INTO group_id;
+    IF NOT FOUND THEN
+        RAISE unique_violation USING
+            MESSAGE = format('a group named "%s"%s already exists', name, ', or with external id "' || external_id || '",');
+    END IF;
+    RETURN group_id;
+END
+$$;
+COMMENT ON FUNCTION defakto.create_group IS
+    'Creates a group. Needs role_assignment.create, and with a role user.change_role.';
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.create_group');
+
+CREATE FUNCTION defakto.update_group(
+    name text, role text DEFAULT NULL, external_id text DEFAULT NULL, organization text DEFAULT NULL)
+RETURNS void LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    gives  CONSTANT boolean := concat(role, external_id) <> '';
+    org    CONSTANT uuid := defakto._organization(
+        organization, CASE WHEN gives THEN 'role_assignment.create' ELSE 'role_assignment.delete' END);
+    before CONSTANT defakto.groups := defakto._group_to_change(org, name);
+    after  defakto.groups := before;
+BEGIN
+    IF role IS NOT NULL THEN
+        after.role := defakto._group_role(org, nullif(role, ''));
+    END IF;
+    after.external_id := nullif(coalesce(external_id, before.external_id), '');
+
+    IF after.external_id IS DISTINCT FROM before.external_id THEN
+        IF after.external_id IS NOT NULL THEN
+            PERFORM defakto._require_group_held(before);
+        END IF;
+        IF before.external_id IS NOT NULL THEN
+            PERFORM defakto._organization(organization, 'role_assignment.delete');
+        END IF;
+        DELETE FROM defakto.group_members m
+        WHERE m.organization_id = org AND m.group_id = before.id AND m.source IS NOT NULL;
+    END IF;
+    UPDATE defakto.groups g SET role = after.role, external_id = after.external_id WHERE g.id = before.id;
+END
+$$;
+COMMENT ON FUNCTION defakto.update_group IS
+    'Replaces a group''s role or external id. NULL keeps either, and an empty string removes it.';
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.update_group');
+
+CREATE FUNCTION defakto.delete_group(name text, organization text DEFAULT NULL) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    target CONSTANT defakto.groups :=
+        defakto._group_to_change(defakto._organization(organization, 'role_assignment.delete'), name);
+BEGIN
+    DELETE FROM defakto.groups g WHERE g.id = target.id;
+END
+$$;
+COMMENT ON FUNCTION defakto.delete_group IS
+    'Deletes a group, with its memberships and realm roles. Needs role_assignment.delete.';
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.delete_group');
+
+CREATE FUNCTION defakto._memberships(principal text)
+RETURNS TABLE (organization_id uuid, user_id uuid, service_account_id uuid)
+LANGUAGE plpgsql STABLE ROWS 1 SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN QUERY
+    SELECT u.organization_id, u.id, NULL::uuid FROM defakto.users u WHERE u.name = _memberships.principal
+    UNION ALL
+    SELECT s.organization_id, NULL, s.id FROM defakto.service_accounts s WHERE s.principal = _memberships.principal;
+END
+$$;
+COMMENT ON FUNCTION defakto._memberships IS
+    'The organizations that a principal is in, with its id in each.';
+
+CREATE FUNCTION defakto.add_to_group(principal text, group_name text, organization text DEFAULT NULL)
+RETURNS void LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    org    CONSTANT uuid := defakto._organization(organization, 'role_assignment.create');
+    holder CONSTANT text := defakto._principal_name(principal);
+    target CONSTANT defakto.groups := defakto._group_to_change(org, group_name);
+    member record;
+BEGIN
+    PERFORM defakto._require_group_held(target);
+    SELECT * INTO member FROM defakto._memberships(holder) m WHERE m.organization_id = org;
+    IF NOT FOUND THEN
+        PERFORM defakto._refuse_unknown('principal', principal);
+    END IF;
+    INSERT INTO defakto.group_members (organization_id, group_id, principal, user_id, service_account_id)
+    VALUES (org, target.id, holder, member.user_id, member.service_account_id) ON CONFLICT DO NOTHING;
+    IF NOT FOUND THEN
+        RAISE unique_violation USING MESSAGE = format('"%s" is already in group "%s"', holder, group_name);
+    END IF;
+END
+$$;
+COMMENT ON FUNCTION defakto.add_to_group IS
+    'Puts a member into a group. Needs role_assignment.create, and all that the group holds.';
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.add_to_group');
+
+CREATE FUNCTION defakto.remove_from_group(principal text, group_name text, organization text DEFAULT NULL)
+RETURNS void LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    org    CONSTANT uuid := defakto._organization(organization, 'role_assignment.delete');
+    holder CONSTANT text := defakto._principal_name(principal);
+    target CONSTANT defakto.groups := defakto._group_to_change(org, group_name);
+BEGIN
+    DELETE FROM defakto.group_members m WHERE m.principal = holder AND m.organization_id = org AND m.group_id = target.id;
+    IF NOT FOUND THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('"%s" is not in group "%s"', holder, group_name);
+    END IF;
+END
+$$;
+COMMENT ON FUNCTION defakto.remove_from_group IS
+    'Takes a member out of a group, whichever sources put it there. Needs role_assignment.delete.';
+CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.remove_from_group');
