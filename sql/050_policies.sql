@@ -33,3 +33,8 @@ RETURNS text LANGUAGE sql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_
 $$;
 COMMENT ON FUNCTION defakto._policy_statement IS 'The statement that creates one command''s policy.';
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._policy_statement');
+
+CREATE FUNCTION defakto._policy_matches(statement text) RETURNS boolean
+AS 'MODULE_PATHNAME', 'defakto_policy_matches' LANGUAGE c STABLE STRICT;
+COMMENT ON FUNCTION defakto._policy_matches IS
+    'Whether the policy that a CREATE POLICY names exists, and is what that statement would make.';

@@ -90,6 +90,7 @@ CREATE FUNCTION defakto.delete_organization(name text) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     organization CONSTANT uuid := defakto._organization(coalesce(name, ''), trusted => true);
+    deleted      defakto.organizations;
 BEGIN
     PERFORM FROM defakto.organizations o WHERE o.id = organization FOR UPDATE;
     IF defakto._lacks_role(organization, @extschema@.defakto_principal(), 'owner') IS NOT NULL THEN
@@ -102,7 +103,8 @@ BEGIN
     -- What keeps other records from being deleted goes first. The rest follows the organization.
     DELETE FROM defakto.clusters WHERE organization_id = organization;
     DELETE FROM defakto.trust_domains WHERE organization_id = organization;
-    DELETE FROM defakto.organizations WHERE id = organization;
+    DELETE FROM defakto.organizations o WHERE o.id = organization RETURNING o.* INTO deleted;
+    PERFORM defakto._warn_of_rows_left(deleted);
 END
 $$;
 COMMENT ON FUNCTION defakto.delete_organization IS

@@ -2,15 +2,33 @@
 -- files 5* run as their caller, the table's owner.
 
 CREATE FUNCTION defakto._family(relation regclass) RETURNS TABLE (member regclass, depth integer)
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql STABLE ROWS 5 SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN QUERY
     WITH RECURSIVE family (member, depth) AS (
         SELECT relation, 0
         UNION
         SELECT i.inhrelid::regclass, f.depth + 1 FROM family f JOIN pg_inherits i ON i.inhparent = f.member)
-    SELECT member, max(depth) FROM family GROUP BY member ORDER BY 2, 1
+    SELECT f.member, max(f.depth) FROM family f GROUP BY f.member ORDER BY 2, 1;
+END
 $$;
 COMMENT ON FUNCTION defakto._family IS 'A table, then its partitions or heirs, parents first.';
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._family');
+
+CREATE FUNCTION defakto._distributed_tables() RETURNS regclass[]
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    catalog     CONSTANT regclass := to_regclass('pg_catalog.pg_dist_partition');
+    distributed regclass[];
+BEGIN
+    IF catalog IS NOT NULL THEN
+        EXECUTE format('SELECT array_agg(logicalrelid) FROM %s', catalog) INTO distributed;
+    END IF;
+    RETURN coalesce(distributed, '{}');
+END
+$$;
+COMMENT ON FUNCTION defakto._distributed_tables IS 'The tables that Citus manages, if it is installed.';
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._distributed_tables');
 
 CREATE FUNCTION defakto._is_our_policy(name name) RETURNS boolean
 LANGUAGE sql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
@@ -20,11 +38,13 @@ COMMENT ON FUNCTION defakto._is_our_policy IS 'Whether a policy has one of the n
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._is_our_policy');
 
 CREATE FUNCTION defakto._is_our_trigger(trigger pg_trigger) RETURNS boolean
-LANGUAGE sql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT trigger.tgname ~ '^(zz_d|[dD])efakto_' AND EXISTS (
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN trigger.tgname ~ '^(zz_d|[dD])efakto_' AND EXISTS (
         SELECT FROM pg_depend d JOIN pg_extension e ON e.oid = d.refobjid
         WHERE (d.classid, d.objid, d.deptype) = ('pg_proc'::regclass, trigger.tgfoid, 'e')
-          AND e.extname = 'defakto_rbac')
+          AND e.extname = 'defakto_rbac');
+END
 $$;
 COMMENT ON FUNCTION defakto._is_our_trigger IS
     'Whether a trigger is part of a table''s protection.';
@@ -53,7 +73,9 @@ CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._column_type');
 
 -- An index on a partitioned table reaches its partitions. An heir needs one of its own.
 CREATE FUNCTION defakto._missing_index(relation regclass, organization_column name, realm_column name)
-RETURNS text LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+RETURNS text LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN (
     WITH leads AS (
         SELECT f.member,
                (SELECT attname FROM pg_attribute WHERE attrelid = f.member AND attnum = i.indkey[0]) AS first,
@@ -68,7 +90,8 @@ RETURNS text LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     FROM leads GROUP BY member
     HAVING (bool_or(first = organization_column)
             AND (realm_column IS NULL OR bool_or(first = realm_column
-                 OR first = organization_column AND second = realm_column))) IS NOT TRUE
+                 OR first = organization_column AND second = realm_column))) IS NOT TRUE);
+END
 $$;
 COMMENT ON FUNCTION defakto._missing_index IS
     'The statement for an index that serves a table''s policies, or NULL if it has what it needs.';

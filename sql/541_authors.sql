@@ -19,14 +19,15 @@ AS 'MODULE_PATHNAME' LANGUAGE c;
 COMMENT ON FUNCTION @extschema@.defakto_keep_author IS
     'Refuses a principal the change of the author of a row.';
 
-CREATE FUNCTION defakto._author_actions(resource text) RETURNS jsonb
+-- Deleting a team deletes a realm, which takes realm.delete whoever wrote the row.
+CREATE FUNCTION defakto._author_actions(declaration jsonb) RETURNS jsonb
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     SELECT coalesce(jsonb_agg(action ORDER BY action COLLATE "C"), '[]')
-    FROM unnest('{read, update, delete}'::text[]) verb, concat(resource, '.', verb, '_own') action
-    WHERE defakto._is_action(action)
+    FROM unnest('{read, update, delete}'::text[]) verb, concat(declaration ->> 'resource', '.', verb, '_own') action
+    WHERE defakto._is_action(action) AND (declaration ->> 'belongs', verb) <> ('team', 'delete')
 $$;
 COMMENT ON FUNCTION defakto._author_actions IS
-    'The actions of a resource for authors that are defined now.';
+    'The actions for a table''s authors that are defined now.';
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._author_actions');
 
 CREATE FUNCTION defakto._authors_check(relation regclass, declaration jsonb) RETURNS jsonb
@@ -48,7 +49,7 @@ BEGIN
             MESSAGE = format('no trigger can keep column "%s" of %s from changing', author, relation),
             HINT = 'Protect the table with its triggers, and name a column that is not generated.';
     END IF;
-    RETURN declaration || jsonb_build_object('author_actions', defakto._author_actions(declaration ->> 'resource'));
+    RETURN declaration || jsonb_build_object('author_actions', defakto._author_actions(declaration));
 END
 $$;
 COMMENT ON FUNCTION defakto._authors_check IS
@@ -112,14 +113,3 @@ $$;
 COMMENT ON FUNCTION defakto.allow_authors IS
     'Opens each row of a protected table to its author, under the actions *_own. For its owner.';
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto.allow_authors');
-
-CREATE FUNCTION defakto._examine_authors() RETURNS SETOF defakto._finding
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT 'warning', relation::text,
-           format('Action "%s" was defined after allow_authors, so the table does not honour it.', action), protect_again
-    FROM defakto._protected_tables(),
-         jsonb_array_elements_text(defakto._author_actions(declaration ->> 'resource')) action
-    WHERE declaration ? 'author_column' AND NOT declaration -> 'author_actions' ? action
-$$;
-COMMENT ON FUNCTION defakto._examine_authors IS
-    'Actions for authors that policies lack.';

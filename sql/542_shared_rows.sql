@@ -78,14 +78,3 @@ $$;
 COMMENT ON FUNCTION defakto.allow_shared_rows IS
     'Lets all tenants read the rows of a protected table that have no organization. For its owner.';
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto.allow_shared_rows');
-
-CREATE FUNCTION defakto._examine_shared_rows() RETURNS SETOF defakto._finding
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT 'error', member::text,
-           format('Foreign key "%s" can set the organization to NULL or a default, so deleting a tenant would share its rows.', key),
-           format('ALTER TABLE %s DROP CONSTRAINT %I;', member, key)
-    FROM (SELECT * FROM defakto._protections() WHERE declaration ? 'shared_rows' OFFSET 0) t,
-         defakto._publishing_keys(relation, declaration)
-$$;
-COMMENT ON FUNCTION defakto._examine_shared_rows IS
-    'Foreign keys that would share a tenant''s rows.';

@@ -32,6 +32,20 @@ COMMENT ON FUNCTION defakto._naming_columns IS 'The columns that say which organ
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._naming_columns');
 
 -- A unique index also keeps a row in its partition. A move would fire the triggers of a deletion.
+CREATE FUNCTION defakto._missing_naming_key(relation regclass, declaration jsonb) RETURNS text
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT format('CREATE UNIQUE INDEX ON %s (%s)', relation, defakto._column_list(to_jsonb(names)))
+    FROM defakto._naming_columns(declaration) names
+    WHERE NOT EXISTS (
+        SELECT FROM pg_index i
+        WHERE i.indrelid = relation AND i.indisunique AND i.indisvalid AND i.indpred IS NULL
+          AND (i.indkey::int2[])[0:i.indnkeyatts - 1] <@ ARRAY(
+              SELECT attnum FROM pg_attribute WHERE attrelid = relation AND attname = ANY (names::name[])))
+$$;
+COMMENT ON FUNCTION defakto._missing_naming_key IS
+    'The statement for an index that keeps two rows from being one organization or realm, or NULL if there is one.';
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._missing_naming_key');
+
 CREATE FUNCTION defakto._check_naming_columns(relation regclass, declaration jsonb) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -66,15 +80,10 @@ BEGIN
             HINT = format('Run ALTER TABLE %s ALTER %I SET NOT NULL.', relation, key);
     END IF;
 
-    IF NOT EXISTS (
-        SELECT FROM pg_index i
-        WHERE i.indrelid = relation AND i.indisunique AND i.indisvalid AND i.indpred IS NULL
-          AND (i.indkey::int2[])[0:i.indnkeyatts - 1] <@ ARRAY(
-              SELECT attnum FROM pg_attribute WHERE attrelid = relation AND attname = ANY (names::name[]))) THEN
+    IF defakto._missing_naming_key(relation, declaration) IS NOT NULL THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('key column "%s" of %s is not unique', key, relation),
-            HINT = format('Run CREATE UNIQUE INDEX ON %s (%s).', relation,
-                          (SELECT string_agg(quote_ident(name), ', ') FROM unnest(names) name));
+            HINT = format('Run %s.', defakto._missing_naming_key(relation, declaration));
     END IF;
 END
 $$;

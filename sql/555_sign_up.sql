@@ -145,3 +145,23 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION defakto._delete_team IS 'Deletes the realm of a deleted row, if it has one. Needs realm.delete.';
+
+-- While a tenant's row is being deleted, its foreign keys may have yet to cascade.
+CREATE FUNCTION defakto._warn_of_rows_left(organization defakto.organizations) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    holders CONSTANT text := (
+        SELECT defakto._some_of(array_agg(relation::text)) FROM defakto._tenant_columns()
+        WHERE CASE WHEN relation = ANY ((SELECT defakto._distributed_tables())::regclass[]) THEN false
+                   WHEN pg_trigger_depth() > 0 AND relation IN (SELECT conrelid FROM pg_constraint WHERE confdeltype = 'c') THEN false
+                   WHEN (SELECT has_table_privilege(relowner, oid, 'SELECT') AND has_schema_privilege(relowner, relnamespace, 'USAGE')
+                         FROM pg_class WHERE oid = relation)
+                   THEN defakto._rows_with_key(relation, column_name, organization.key, organization.id) <> '{}' END);
+BEGIN
+    IF holders IS NOT NULL THEN
+        RAISE WARNING 'rows of organization "%" are left in %', organization.name, holders
+        USING HINT = 'No principal sees them any more. Delete them as the system.';
+    END IF;
+END
+$$;
+COMMENT ON FUNCTION defakto._warn_of_rows_left IS 'Warns of the protected tables that have rows of a deleted organization.';

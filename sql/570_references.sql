@@ -47,28 +47,3 @@ $$;
 COMMENT ON FUNCTION defakto.protect_references IS
     'Keeps a protected table''s foreign keys from rows of other organizations and users. For its owner.';
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto.protect_references');
-
--- A key is safe if it is the one to the table's parent, or matches the two tables' tenants or users.
-CREATE FUNCTION defakto._examine_references() RETURNS SETOF defakto._finding
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    WITH tables AS MATERIALIZED (
-        SELECT relation, t.kind, declaration, a.attnum,
-               CASE WHEN declaration ? 'parent' AND NOT declaration ? 'resource' OR declaration ? 'user_column'
-                    THEN 'user' ELSE 'organization' END AS owner
-        FROM defakto._guarded_tables() t LEFT JOIN defakto._protections() USING (relation)
-        LEFT JOIN pg_attribute a ON a.attrelid = relation
-                                AND a.attname = coalesce(t.organization_column, (declaration ->> 'user_column')::name)
-        WHERE t.kind = 'built-in' OR declaration IS NOT NULL)
-    SELECT 'warning', t.relation::text,
-           format('Foreign key "%s" lacks the %s, so it can reach another %2$s''s row of %s.', k.conname, r.owner, r.relation),
-           CASE WHEN t.relation = ANY (defakto._distributed_tables())
-                THEN format('Replace it with one that includes the %s.', r.owner)
-                ELSE format('SELECT defakto.protect_references(%L);', t.relation) END
-    FROM tables t JOIN pg_constraint k ON k.conrelid = t.relation JOIN tables r ON r.relation = k.confrelid
-    WHERE t.kind = 'protected' AND k.contype = 'f' AND k.conparentid = 0 AND NOT t.declaration ? 'references'
-      AND (r.attnum IS NOT NULL OR r.kind = 'protected')
-      AND NOT EXISTS (SELECT FROM unnest(k.conkey, k.confkey) u (own, other)
-                      WHERE (own, other, t.owner) = (t.attnum, r.attnum, r.owner))
-      AND k.oid IS DISTINCT FROM (defakto._parent_key(t.relation, t.declaration)).oid
-$$;
-COMMENT ON FUNCTION defakto._examine_references IS 'Foreign keys that cross organizations or users.';

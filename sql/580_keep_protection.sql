@@ -15,36 +15,6 @@ COMMENT ON FUNCTION defakto._note_table IS
     'Tells the check at commit that a table was "declared" or "released", or that a drop "cascaded" to it.';
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._note_table');
 
--- What a restore with --clean does on its way, and what closes rather than opens, is "by_dumps".
-CREATE FUNCTION defakto._damage(relation regclass, declaration jsonb)
-RETURNS TABLE (problem text, by_dumps boolean) LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
-BEGIN
-    RETURN QUERY
-    SELECT format('Row security is %s.', CASE WHEN relrowsecurity THEN 'not forced' ELSE 'disabled' END), false
-    FROM pg_class WHERE oid = relation AND NOT (relrowsecurity AND relforcerowsecurity)
-    UNION ALL
-    SELECT 'Its policies are missing or altered.',
-           NOT EXISTS (SELECT FROM pg_policy WHERE polrelid = relation AND defakto._is_our_policy(polname))
-    WHERE declaration IS NULL
-    UNION ALL
-    SELECT format('Policy "%s" %s.', e.name, CASE WHEN p.oid IS NULL THEN 'is missing' ELSE 'was altered' END), p.oid IS NULL
-    FROM defakto._protection_policies(relation, declaration) e
-    LEFT JOIN pg_policy p ON p.polrelid = relation AND p.polname = e.name::name
-    WHERE p.oid IS NULL OR NOT defakto._policy_matches(e.statement)
-    UNION ALL
-    SELECT format('The trigger that %s is missing.', e.purpose), true
-    FROM defakto._protection_triggers(relation, declaration) e WHERE NOT defakto._has_trigger(relation, e.name)
-    UNION ALL
-    SELECT format('Trigger "%s" is disabled.', t.tgname), true
-    FROM pg_trigger t WHERE t.tgrelid = relation AND t.tgenabled IN ('D', 'R') AND defakto._is_our_trigger(t);
-    IF declaration ? 'parent' THEN
-        RETURN QUERY SELECT k.problem, true FROM defakto._parent_key_fault(relation, declaration) k WHERE k.problem IS NOT NULL;
-    END IF;
-END
-$$;
-COMMENT ON FUNCTION defakto._damage IS
-    'How a protected table differs from its declaration.';
-
 -- What a rename does not change. The triggers are among it, since some are all there is of a declaration's key.
 CREATE FUNCTION defakto._protection_outline(relation regclass, declaration jsonb) RETURNS jsonb
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
@@ -101,7 +71,7 @@ CREATE FUNCTION defakto._require_whole(relation regclass, before jsonb, declared
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     declaration CONSTANT jsonb := defakto._protection(relation);
-    problems    text := (SELECT string_agg(problem, ' ') FROM defakto._damage(relation, declaration)
+    problems    text := (SELECT string_agg(problem || '.', ' ') FROM defakto._damage(relation, declaration)
                          WHERE NOT (in_dump AND by_dumps));
 BEGIN
     IF problems IS NULL AND NOT declared AND NOT in_dump
@@ -176,15 +146,3 @@ END
 $$;
 COMMENT ON FUNCTION defakto._watch_drops IS
     'Notes the protected tables that a drop has reached without naming them.';
-
-CREATE FUNCTION defakto._examine_lost_protection() RETURNS SETOF defakto._finding
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT 'error', relation, 'A table of this name was protected, and this one is not, so every principal sees all its rows.',
-           coalesce(statement, 'Protect it again, as defakto.survey() says.')
-    FROM defakto._lost_protection l JOIN pg_class c ON c.oid = to_regclass(l.relation)
-    WHERE c.relkind IN ('r', 'p') AND NOT c.relrowsecurity
-      AND EXISTS (SELECT FROM defakto.db_roles g JOIN pg_roles r ON r.oid = g.db_role
-                  WHERE g.kind <> 'system' AND has_any_column_privilege(r.oid, c.oid, 'SELECT'))
-$$;
-COMMENT ON FUNCTION defakto._examine_lost_protection IS
-    'Open tables under a name that a protected table had.';

@@ -5,20 +5,26 @@ CREATE FUNCTION defakto._skip_replicated() RETURNS trigger
 AS 'MODULE_PATHNAME', 'defakto_skip_replicated' LANGUAGE c;
 COMMENT ON FUNCTION defakto._skip_replicated IS 'Drops a change that a subscription applies.';
 
+CREATE FUNCTION defakto._installed_tables() RETURNS TABLE (relation regclass, condition text)
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT c.id, 'true' FROM pg_extension, unnest(extconfig, extcondition) c (id, dumped)
+    WHERE extname = 'defakto_rbac' AND c.dumped = 'WHERE false'
+    UNION ALL
+    SELECT 'defakto._actions'::regclass, 'NEW.basis <> ''custom'''
+$$;
+COMMENT ON FUNCTION defakto._installed_tables IS 'The tables that the install script fills, and which rows are its own.';
+
+-- Within a trigger, the subscriber is putting back its own rows.
 CREATE PROCEDURE defakto._keep_installed_rows()
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    relation regclass;
+    installed record;
 BEGIN
-    FOR relation IN
-        SELECT c.id FROM pg_extension, unnest(extconfig, extcondition) c (id, condition)
-        WHERE extname = 'defakto_rbac' AND c.condition = 'WHERE false'
-    LOOP
-        CALL defakto._trigger(relation, '0_installed', 'BEFORE INSERT OR UPDATE OR DELETE', 'ROW',
-                              '_skip_replicated', always => true);
+    FOR installed IN SELECT * FROM defakto._installed_tables() LOOP
+        CALL defakto._trigger(installed.relation, '0_installed',
+            CASE installed.condition WHEN 'true' THEN 'BEFORE INSERT OR UPDATE OR DELETE' ELSE 'BEFORE INSERT' END,
+            format('ROW WHEN (%s AND pg_trigger_depth() = 0)', installed.condition), '_skip_replicated', always => true);
     END LOOP;
-    CALL defakto._trigger('defakto._actions', '0_installed', 'BEFORE INSERT',
-                          'ROW WHEN (NEW.basis <> ''custom'')', '_skip_replicated', always => true);
 END
 $$;
 COMMENT ON PROCEDURE defakto._keep_installed_rows IS

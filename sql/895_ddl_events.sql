@@ -2,12 +2,14 @@
 
 CREATE EVENT TRIGGER defakto_before_ddl ON ddl_command_start
 WHEN TAG IN ('ALTER TABLE', 'ALTER INDEX', 'DROP TABLE', 'CREATE POLICY', 'ALTER POLICY', 'DROP POLICY',
-             'CREATE TRIGGER', 'ALTER TRIGGER', 'DROP TRIGGER', 'ALTER FOREIGN TABLE')
+             'CREATE TRIGGER', 'ALTER TRIGGER', 'DROP TRIGGER', 'ALTER FOREIGN TABLE', 'ALTER VIEW',
+             'ALTER MATERIALIZED VIEW')
 EXECUTE FUNCTION defakto._watch_ddl();
 COMMENT ON EVENT TRIGGER defakto_before_ddl IS 'Notes the state of a protected table before it is changed.';
 
 CREATE EVENT TRIGGER defakto_after_ddl ON ddl_command_end
-WHEN TAG IN ('ALTER TABLE', 'ALTER INDEX', 'CREATE TABLE', 'CREATE SCHEMA', 'CREATE FOREIGN TABLE', 'ALTER FOREIGN TABLE')
+WHEN TAG IN ('ALTER TABLE', 'ALTER INDEX', 'CREATE TABLE', 'CREATE SCHEMA', 'CREATE FOREIGN TABLE', 'ALTER FOREIGN TABLE',
+             'ALTER VIEW', 'ALTER MATERIALIZED VIEW')
 EXECUTE FUNCTION defakto._watch_ddl();
 COMMENT ON EVENT TRIGGER defakto_after_ddl IS 'Protects a new partition or heir of a protected table.';
 

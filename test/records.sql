@@ -87,3 +87,5 @@ DELETE FROM defakto.audit_log WHERE organization_id NOT IN (SELECT id FROM defak
 CREATE TABLE t.retired (organization_id uuid UNIQUE);
 SELECT defakto.protect('t.retired', 'cluster');
 DROP TABLE t.retired;
+
+SELECT defakto.waive('t.retired', 'open_tables', 'It is gone.');

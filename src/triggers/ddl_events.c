@@ -8,6 +8,7 @@
 #include "catalog/pg_type.h"
 #include "commands/event_trigger.h"
 #include "nodes/makefuncs.h"
+#include "utils/builtins.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
 
@@ -67,6 +68,34 @@ before_alter(const AlterTableStmt *alter)
 	}
 }
 
+/* The schema or the name is NULL if it stays. If the statement fails, so does this. */
+static void
+before_rename(const RangeVar *old, const char *schema, const char *name)
+{
+	Oid types[] = {TEXTOID, TEXTOID};
+	Oid relid = table_named(old);
+	const char *old_schema;
+
+	before_change(old);
+	if (!OidIsValid(relid) || (schema == NULL && name == NULL))
+		return;
+	old_schema = get_namespace_name(get_rel_namespace(relid));
+	if (old_schema != NULL)
+		OidFunctionCall2(extension_function("_copy_waivers", lengthof(types), types),
+						 CStringGetTextDatum(quote_qualified_identifier(old_schema, old->relname)),
+						 CStringGetTextDatum(quote_qualified_identifier(
+							 schema ? schema : old_schema, name ? name : old->relname)));
+}
+
+static const char *
+new_relation_name(const RenameStmt *rename)
+{
+	ObjectType type = rename->renameType;
+
+	return type == OBJECT_TABLE || type == OBJECT_VIEW || type == OBJECT_MATVIEW ? rename->newname
+																				 : NULL;
+}
+
 static void
 before_statement(Node *statement)
 {
@@ -79,10 +108,12 @@ before_statement(Node *statement)
 			before_drop((DropStmt *) statement);
 			break;
 		case T_RenameStmt:
-			before_change(((RenameStmt *) statement)->relation);
+			before_rename(((RenameStmt *) statement)->relation, NULL,
+						  new_relation_name((RenameStmt *) statement));
 			break;
 		case T_AlterObjectSchemaStmt:
-			before_change(((AlterObjectSchemaStmt *) statement)->relation);
+			before_rename(((AlterObjectSchemaStmt *) statement)->relation,
+						  ((AlterObjectSchemaStmt *) statement)->newschema, NULL);
 			break;
 		case T_CreatePolicyStmt:
 			before_change(((CreatePolicyStmt *) statement)->table);

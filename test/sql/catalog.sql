@@ -87,7 +87,7 @@ CALL t.is('superuser', $$
 -- An Auditor reads none of the tables that have no policy.
 CALL t.is('superuser', $$
     SELECT relname FROM t.relations WHERE t.run('auditor@acme.example', 'SELECT count(*) FROM ' || oid::regclass) = '42501'
-    ORDER BY 1$$, '_invitation_codes,_lost_protection,_policies,_privileges,_triggers,_used_keys,db_roles,issuers,oidc_secrets');
+    ORDER BY 1$$, '_invitation_codes,_lost_protection,_policies,_privileges,_triggers,_used_keys,db_roles,issuers,oidc_secrets,waivers');
 
 -- Row security is enabled and forced, and views do not get round it.
 CALL t.is('superuser', $$
@@ -150,7 +150,7 @@ CALL t.is('superuser', $$
 CALL t.is('superuser', $$
     SELECT indexrelid::regclass::text FROM pg_index JOIN t.relations r ON r.oid = indrelid
     WHERE indisunique AND NOT indisprimary AND 'organization_id' <> ALL (t.columns(r.oid, indkey)) ORDER BY 1$$,
-    'defakto.db_roles_db_role_key,defakto.issuers_issuer_key,defakto.organizations_key_key,defakto.organizations_name_key');
+    'defakto.db_roles_db_role_key,defakto.issuers_issuer_key,defakto.organizations_key_key,defakto.organizations_name_key,defakto.waivers_finding_key');
 CALL t.is('superuser', $$
     SELECT conname FROM pg_constraint JOIN t.relations r ON r.oid = conrelid
     WHERE contype = 'f' AND NOT (t.columns(conrelid, conkey[1:1]) = '{organization_id}'

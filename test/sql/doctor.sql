@@ -15,6 +15,7 @@ SELECT defakto.protect('app.docs', 'doc', realm_column => 'realm_id'), defakto.p
 CREATE TABLE app.notes (organization_id uuid NOT NULL, realm_id uuid) PARTITION BY HASH (organization_id);
 ALTER TABLE app.notes ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY;
 CREATE POLICY own ON app.notes USING (defakto_can(defakto_principal(), 'doc.read', realm_id, organization_id));
+REVOKE INSERT, UPDATE, DELETE ON app.notes FROM regress_gateway;
 CREATE VIEW app.titles WITH (security_invoker) AS SELECT title FROM app.docs;
 CREATE VIEW app.over_titles AS TABLE app.titles;
 RESET ROLE;
@@ -145,19 +146,16 @@ CALL t.heals('CREATE TABLE app.drafts () INHERITS (app.docs); CREATE INDEX ON ap
 CALL t.heals('CREATE TABLE app.things (title text); ALTER TABLE app.docs INHERIT app.things',
              'error app.things: This parent of app.docs is not protected%', 'ALTER TABLE app.docs NO INHERIT app.things');
 
--- A table that refers to a protected one, and that principals can read.
-CREATE TABLE app.comments (doc_id uuid REFERENCES app.docs, body text);
-CALL t.heals('GRANT SELECT (body) ON app.comments TO regress_gateway',
-             'warning app.comments: This table refers to app.docs and has no row security%',
-             'ALTER TABLE app.comments ENABLE ROW LEVEL SECURITY');
-DROP TABLE app.comments;
-
 -- Views.
 CALL t.heals('CREATE VIEW app.v AS TABLE app.docs', 'error app.v: This view reads app.docs as its owner%');
 CALL t.heals('CREATE VIEW app.v AS SELECT (SELECT count(*) FROM defakto.clusters)', 'error app.v: This view reads defakto.clusters%');
 CALL t.heals('CREATE VIEW app.v AS TABLE app.notes', 'error app.v: This view reads app.notes%');
 CALL t.heals('ALTER VIEW app.titles SET (security_invoker = off)', 'warning app.titles: This view reads app.docs%');
-CALL t.heals('CREATE MATERIALIZED VIEW app.m AS TABLE app.over_titles', 'error app.m: This materialized view keeps rows of app.docs%');
+CALL t.heals('CREATE MATERIALIZED VIEW app.m AS TABLE app.over_titles', 'error app.m: This materialized view keeps rows of app.docs%',
+             'DROP MATERIALIZED VIEW app.m');
+CALL t.heals('CREATE VIEW app.v AS SELECT title FROM app.docs, app.notes; GRANT SELECT ON app.v TO regress_gateway; '
+             'REVOKE SELECT ON app.notes FROM regress_gateway', 'error app.v: This view reads app.docs, app.notes as its owner%',
+             $$SELECT defakto.waive('app.v', 'views', 'For support.')$$);
 
 -- Keys and indexes.
 CALL t.heals('CREATE UNIQUE INDEX by_title ON app.docs (title) INCLUDE (organization_id)',

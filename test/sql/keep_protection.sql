@@ -135,7 +135,8 @@ SELECT defakto.protect('app.docs', 'doc', realm_column => 'team_id') \gset
 SET client_min_messages = warning;
 DROP SCHEMA app CASCADE;
 CREATE SCHEMA app CREATE TABLE docs (organization_id uuid UNIQUE) GRANT SELECT ON docs TO regress_gateway;
-CALL t.is('system', :'lost', 'app.docs: Protect it again, as defakto.survey() says.');
+CALL t.is('system', :'lost', 'app.docs: Protect it: defakto.survey() says how, or what is in the way. ' ||
+          $$If it is meant, call defakto.waive('app.docs', 'open_tables', 'why').$$);
 CALL t.is('owner@acme.example', 'TABLE defakto._lost_protection', '42501');
 
 -- Dropping the extension closes the table.

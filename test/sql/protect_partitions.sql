@@ -64,15 +64,15 @@ RESET ROLE;
 CALL t.is('auditor@acme.example', 'SELECT t.titles()', 'memo,pay,web');
 RESET defakto.keep_protection;
 CALL t.is('auditor@acme.example', 'SELECT title FROM app.others', 'other');
-CALL t.is('system', 'SELECT object FROM defakto.doctor()', 'app.others');
+CALL t.is('system', $$SELECT object FROM defakto.doctor() WHERE severity = 'error'$$, 'app.others');
 CALL t.does('role regress_owner', $$SELECT defakto.protect('app.others', 'doc', realm_column => 'realm_id')$$, '');
 CALL t.is('auditor@acme.example', 'SELECT title FROM app.others', '');
-CALL t.is('system', 'SELECT object FROM defakto.doctor()', '');
+CALL t.is('system', $$SELECT object FROM defakto.doctor() WHERE severity = 'error'$$, '');
 
 -- A detached one keeps its policies. The trigger was its parent's.
 ALTER TABLE app.docs DETACH PARTITION app.globex;
 CALL t.is('owner@acme.example', 'SELECT title FROM app.globex', '');
-CALL t.is('system', 'SELECT problem FROM defakto.doctor()', 'The trigger that checks a change of realm is missing.');
+CALL t.is('system', $$SELECT problem FROM defakto.doctor() WHERE severity = 'error'$$, 'The trigger that checks a change of realm is missing.');
 
 CALL t.does('role regress_owner', $$SELECT defakto.unprotect('app.docs')$$, '');
 CALL t.is('nobody', 'SELECT title FROM app.payments', 'pay');

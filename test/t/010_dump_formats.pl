@@ -84,11 +84,9 @@ is( as_principal(
 	'cluster.create',
 	'after a restore, rows are filled in and audited again');
 
-# This option turns triggers that fire ALWAYS into ordinary ones.
-restore([ 'pg_restore', '--schema-only', $custom ], [ 'pg_restore', '--data-only', '--disable-triggers', $data ]);
-isnt($node->safe_psql('copy', 'SELECT count(*) FROM defakto.doctor()'), 0, 'doctor notices --disable-triggers');
-$node->safe_psql('copy', recipe('backups', 'Restoring', 1));
-same_state(state_of($node, 'copy'), $original, 'and its fixes repair it');
+# This option would turn triggers that fire ALWAYS into ordinary ones.
+restores('with --disable-triggers', [ 'pg_restore', '--schema-only', $custom ],
+	[ 'pg_restore', '--data-only', '--disable-triggers', $data ]);
 
 # A backup role needs BYPASSRLS, and without it fails instead of leaving rows out.
 $node->safe_psql('postgres', 'CREATE ROLE regress_backup LOGIN IN ROLE pg_read_all_data');

@@ -1,6 +1,6 @@
 -- What defakto.doctor looks for in token gateways and keys.
 
-CREATE FUNCTION defakto._examine_token_gateways() RETURNS SETOF defakto._finding
+CREATE FUNCTION defakto._diagnose_token_gateways(tables defakto._guarded_table[]) RETURNS SETOF defakto._finding
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     WITH grants AS (
         SELECT db_role::oid AS oid, kind FROM defakto.db_roles WHERE defakto._is_let_in(db_role)),
@@ -41,24 +41,24 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
                             role::regrole, way) END,
            CASE WHEN member <> role THEN format('Take away its membership of %s.', role::regrole)
                 WHEN way = 'is a plain gateway' THEN 'Let it be a member of one gateway only.'
-                ELSE format('ALTER ROLE %s NOCREATEROLE NOREPLICATION;', role::regrole) END
+                ELSE format('ALTER ROLE %s NOCREATEROLE NOREPLICATION;', role::regrole) END, role::regrole::text
     FROM ways WHERE way IS NOT NULL
     UNION
     SELECT 'error', r.member::regrole::text,
            format('This token gateway may set %s, which decides whose tokens are believed.', p.parname),
            format('REVOKE ALL ON PARAMETER %s FROM %s;', p.parname,
-                  CASE a.grantee WHEN 0 THEN 'PUBLIC' ELSE a.grantee::regrole::text END)
+                  CASE a.grantee WHEN 0 THEN 'PUBLIC' ELSE a.grantee::regrole::text END), p.parname
     FROM reach r, pg_parameter_acl p, aclexplode(p.paracl) a
     WHERE p.parname IN ('defakto.token_audience', 'defakto.verified_identity') AND NOT r.rolsuper
       AND (a.grantee = 0 OR pg_has_role(r.oid, a.grantee, 'USAGE'))
 $$;
-COMMENT ON FUNCTION defakto._examine_token_gateways IS 'Token gateways that could act without a token.';
+COMMENT ON FUNCTION defakto._diagnose_token_gateways IS 'Token gateways that could act without a token.';
 
-CREATE FUNCTION defakto._examine_account_keys() RETURNS SETOF defakto._finding
+CREATE FUNCTION defakto._diagnose_account_keys(tables defakto._guarded_table[]) RETURNS SETOF defakto._finding
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     SELECT 'warning', a.principal::text, format('Key %s of this service account is weak, and is ignored.', k.id),
-           format('UPDATE defakto.service_account_keys SET active = false WHERE id = %L;', k.id)
+           format('UPDATE defakto.service_account_keys SET active = false WHERE id = %L;', k.id), k.id::text
     FROM defakto.service_account_keys k JOIN defakto.service_accounts a ON a.id = k.service_account_id
     WHERE k.active AND defakto._key_weakness(defakto._key_bytes(k.public_key)) IS NOT NULL
 $$;
-COMMENT ON FUNCTION defakto._examine_account_keys IS 'Weak keys that an older version stored.';
+COMMENT ON FUNCTION defakto._diagnose_account_keys IS 'Weak keys that an older version stored.';
