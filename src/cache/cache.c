@@ -66,11 +66,31 @@ typedef struct Slot
 	char status;
 } Slot;
 
+/* Multiplying by an odd number carries each bit upwards, and the shift brings it down again. */
+static inline uint64
+hash_more(uint64 hash, const void *bytes)
+{
+	uint64 word;
+
+	memcpy(&word, bytes, sizeof(word));
+	hash = (hash ^ word) * UINT64CONST(0x9e3779b97f4a7c15);
+	return hash ^ (hash >> 32);
+}
+
+/* A check hashes four keys, and hash_bytes would take a tenth of its time. */
 static inline uint32
 key_hash(const CacheKey *key)
 {
-	return hash_id(&key->id,
-				   key->len > 0 ? hash_bytes((const unsigned char *) key->name, key->len) : 0);
+	const int step = sizeof(uint64);
+	uint64 hash = hash_more(hash_more(key->len, key->id.data), key->id.data + step);
+	uint64 rest = 0;
+	int done = 0;
+
+	for (; done + step <= key->len; done += step)
+		hash = hash_more(hash, key->name + done);
+	for (; done < key->len; done++)
+		rest = rest << BITS_PER_BYTE | (unsigned char) key->name[done];
+	return (uint32) hash_more(hash, &rest);
 }
 
 static inline bool
@@ -308,11 +328,12 @@ find_entry(const CacheKey *key)
 	return load_entry(key);
 }
 
-/* A hint that cache_get will soon be asked for this key. It follows cache_refresh. */
+/* A hint that cache_get will soon be asked for this key. It may come before cache_refresh. */
 void
 cache_expect(const CacheKey *key)
 {
-	__builtin_prefetch(&entries->data[key_hash(key) & entries->sizemask]);
+	if (likely(entries != NULL))
+		__builtin_prefetch(&entries->data[key_hash(key) & entries->sizemask]);
 }
 
 /* For keys without a loader. NULL unless cache_add has been called since the cache was emptied. */

@@ -69,7 +69,8 @@ word_exact(Word *word, const char *data, int len)
 const char *
 word_key(const Word *reference)
 {
-	return strncmp(reference->data, KEY_PREFIX, strlen(KEY_PREFIX)) == 0
+	return reference->len >= (int) strlen(KEY_PREFIX) &&
+				   memcmp(reference->data, KEY_PREFIX, strlen(KEY_PREFIX)) == 0
 			   ? reference->data + strlen(KEY_PREFIX)
 			   : NULL;
 }

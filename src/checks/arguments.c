@@ -66,6 +66,13 @@ require_own_organization(const Identity *who, text *organization)
 						errdetail("\"%s\" is not acting in it.", who->principal.data)));
 }
 
+/* Most names are too short to be ids, which is seen without folding them. */
+static inline bool
+may_be_id(Reference reference)
+{
+	return reference.name == NULL || VARSIZE_ANY_EXHDR(reference.name) >= 2 * UUID_LEN;
+}
+
 /* The realm's id, if the question names it by one. */
 static const pg_uuid_t *
 realm_by_id(CheckArgs *args, Word *spelling)
@@ -123,7 +130,7 @@ args_organization(CheckArgs *args, const Word *principal)
 	if (asker->names_organization)
 		return asker->organization;
 
-	realm = realm_by_id(args, &spelling);
+	realm = may_be_id(args->realm) ? realm_by_id(args, &spelling) : NULL;
 	if (realm != NULL)
 		return realm_organization(realm);
 
@@ -135,30 +142,34 @@ args_organization(CheckArgs *args, const Word *principal)
 	return member ? &member->organization : NULL;
 }
 
-/* Checks that the asker may ask, and sets args->member. */
+/* Checks that the asker may ask, and sets args->member. The name is args->principal's. */
 bool
-args_find_member(CheckArgs *args)
+args_find_named_member(CheckArgs *args, const Word *name)
 {
 	const Identity *asker = args->asker;
 	const pg_uuid_t *organization;
+
+	require_may_ask(asker, name);
+
+	organization = args_organization(args, name);
+	if (organization == NULL)
+		return false;
+	if (asker->acting && same_word(name, &asker->principal))
+		args->member = asker->member;
+	else
+		args->member = member_find(name, organization);
+	return args->member != NULL;
+}
+
+bool
+args_find_member(CheckArgs *args)
+{
 	Word name;
 
 	if (args->principal == NULL)
 		return false;
-	if (args->realm.id != NULL)
-		realm_expect(args->realm.id);
 	word_principal(&name, TEXT_BYTES(args->principal));
-	member_expect(&name);
-	require_may_ask(asker, &name);
-
-	organization = args_organization(args, &name);
-	if (organization == NULL)
-		return false;
-	if (asker->acting && same_word(&name, &asker->principal))
-		args->member = asker->member;
-	else
-		args->member = member_find(&name, organization);
-	return args->member != NULL;
+	return args_find_named_member(args, &name);
 }
 
 /* An action that has nothing to do with realms does not let its holder probe their names. */

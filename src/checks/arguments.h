@@ -34,6 +34,7 @@ extern void require_may_ask(const Identity *asker, const Word *about);
 extern void require_own_organization(const Identity *who, text *organization);
 extern NORETURN void report_unknown_organization(text *name);
 extern const pg_uuid_t *args_organization(CheckArgs *args, const Word *principal);
+extern bool args_find_named_member(CheckArgs *args, const Word *name);
 extern bool args_find_member(CheckArgs *args);
 extern bool args_find_realm(CheckArgs *args, const pg_uuid_t *organization);
 extern const char *args_realm_spelling(const CheckArgs *args);

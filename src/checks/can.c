@@ -29,28 +29,29 @@ action_in(const AccessSnapshot *snapshot, text *name)
 }
 
 static bool
-is_acting(const Identity *who, text *principal)
-{
-	Word name;
-
-	if (!who->acting || principal == NULL)
-		return false;
-	word_principal(&name, TEXT_BYTES(principal));
-	return same_word(&name, &who->principal);
-}
-
-static bool
 can(FunctionCallInfo fcinfo, Reference realm, Reference organization)
 {
 	const AccessSnapshot *snapshot = execution_snapshot_if_secured(fcinfo->flinfo);
 	CheckArgs args = {.principal = TEXT_ARG(0), .realm = realm, .organization = organization};
+	Word name;
+
+	/* First of all, so that the wait for memory passes while the asker and the action are found. */
+	if (realm.id != NULL)
+		realm_expect(realm.id);
+	if (args.principal != NULL)
+	{
+		word_principal(&name, TEXT_BYTES(args.principal));
+		member_expect(&name);
+	}
 
 	/* A snapshot has nobody else's grants. */
-	if (snapshot != NULL && !is_acting(snapshot->identity, args.principal))
+	if (snapshot != NULL && !(args.principal != NULL && snapshot->identity->acting &&
+							  same_word(&name, &snapshot->identity->principal)))
 		snapshot = NULL;
 	args.asker = identity_in(snapshot);
 	args.action = action_in(snapshot, TEXT_ARG(1));
-	return args_find_member(&args) && args_find_realm(&args, &args.member->organization) &&
+	return args.principal != NULL && args_find_named_member(&args, &name) &&
+		   args_find_realm(&args, &args.member->organization) &&
 		   member_may(args.member, args.action, args.realm_id);
 }
 
