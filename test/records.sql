@@ -4,6 +4,7 @@
 --
 --   action report.read (Manager, corrected from Operator); roles analyst and realm_viewer
 --   analyst@acme.example; oncall@acme.example, a realm_viewer of webapp for a year
+--   group responders, a realm_viewer of payments, which a directory has put oncall@ into
 --   an invitation for guest@acme.example, whose code is 'guest-code'
 --   service account sa:acme/deployer, created by operator@, with key deployer/key
 --   deployment east with keys east/key and east/old-key (disabled), and key sets east/active,
@@ -21,6 +22,10 @@ SELECT defakto.create_role('realm_viewer', '{realm.read, cluster.read, report.re
 SELECT defakto.add_user('analyst@acme.example', 'analyst', 'acme');
 SELECT defakto.add_user('oncall@acme.example', 'auditor', 'acme');
 SELECT defakto.assign_realm_role('oncall@acme.example', 'webapp', 'realm_viewer', now() + '1 year', 'acme');
+
+SELECT defakto.create_group('responders', 'auditor', 'dir-responders', 'acme');
+SELECT defakto.assign_group_realm_role('responders', 'payments', 'realm_viewer', organization => 'acme');
+SELECT defakto.sync_groups('oncall@acme.example', '{dir-responders}', 'directory');
 
 CALL t.does('owner@acme.example',
     $$SELECT length(defakto.invite_user('guest@acme.example', 'operator', '30 days'))$$, '64');

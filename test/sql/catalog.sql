@@ -87,7 +87,7 @@ CALL t.is('superuser', $$
 -- An Auditor reads none of the tables that have no policy.
 CALL t.is('superuser', $$
     SELECT relname FROM t.relations WHERE t.run('auditor@acme.example', 'SELECT count(*) FROM ' || oid::regclass) = '42501'
-    ORDER BY 1$$, '_invitation_codes,_lost_protection,_policies,_privileges,_triggers,_used_keys,db_roles,issuers,oidc_secrets,waivers');
+    ORDER BY 1$$, '_group_syncs,_invitation_codes,_lost_protection,_policies,_privileges,_triggers,_used_keys,db_roles,issuers,oidc_secrets,waivers');
 
 -- Row security is enabled and forced, and views do not get round it.
 CALL t.is('superuser', $$
@@ -137,7 +137,7 @@ CALL t.is('superuser', $$
 CALL t.is('superuser', $$
     SELECT relname FROM t.relations r WHERE relkind = 'r'
     AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = r.oid AND tgfoid = 'defakto._audit'::regproc) ORDER BY 1$$,
-    '_invitation_codes,_lost_protection,_policies,_privileges,_triggers,_used_keys,audit_log,oidc_secrets,workloads');
+    '_group_syncs,_invitation_codes,_lost_protection,_policies,_privileges,_triggers,_used_keys,audit_log,oidc_secrets,workloads');
 
 -- A primary key is id alone, and every other unique key and every foreign key includes the
 -- organization. The exceptions are the tables that belong to the whole database.
@@ -146,7 +146,7 @@ RETURN ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = relation AND attn
 CALL t.is('superuser', $$
     SELECT relname FROM t.relations r WHERE relkind = 'r' AND NOT EXISTS (
         SELECT FROM pg_index WHERE indrelid = r.oid AND indisprimary AND t.columns(r.oid, indkey) = '{id}')
-    ORDER BY 1$$, '_actions,_lost_protection,_minimum_roles,_policies,_privileges,_triggers,_used_keys');
+    ORDER BY 1$$, '_actions,_group_syncs,_lost_protection,_minimum_roles,_policies,_privileges,_triggers,_used_keys');
 CALL t.is('superuser', $$
     SELECT indexrelid::regclass::text FROM pg_index JOIN t.relations r ON r.oid = indrelid
     WHERE indisunique AND NOT indisprimary AND 'organization_id' <> ALL (t.columns(r.oid, indkey)) ORDER BY 1$$,
