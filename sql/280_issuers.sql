@@ -117,6 +117,14 @@ END
 $$;
 COMMENT ON FUNCTION defakto._require_own_names IS 'Raises 22023 if another unbound issuer could give the same names.';
 
+CREATE FUNCTION defakto._other_limits(trusted defakto.issuers, wanted defakto.issuers) RETURNS text
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT string_agg(replace(w.key, '_id', ''), ', ' ORDER BY w.key COLLATE "C")
+    FROM jsonb_each(to_jsonb(wanted) - '{id, keys, created_at}'::text[]) w
+    WHERE w.value <> to_jsonb(trusted) -> w.key
+$$;
+COMMENT ON FUNCTION defakto._other_limits IS 'The arguments of trust_issuer, other than the keys, that differ. NULL if none.';
+
 CREATE FUNCTION defakto.trust_issuer(
     issuer text, audience text, keys jsonb, principal_claim text[] DEFAULT '{sub}',
     organization text DEFAULT NULL, required_claims jsonb DEFAULT '{}', prefix text DEFAULT '',
@@ -157,9 +165,7 @@ BEGIN
         RETURN;
     END IF;
 
-    SELECT string_agg(replace(w.key, '_id', ''), ', ' ORDER BY w.key COLLATE "C") INTO differing
-    FROM jsonb_each(to_jsonb(wanted) - '{id, keys, created_at}'::text[]) w
-    WHERE w.value <> to_jsonb(trusted) -> w.key;
+    differing := defakto._other_limits(trusted, wanted);
     IF differing IS NOT NULL THEN
         RAISE object_not_in_prerequisite_state USING
             MESSAGE = format('issuer "%s" is already trusted with other limits', issuer),

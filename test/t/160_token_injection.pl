@@ -128,7 +128,7 @@ like($err, qr/acts only by token/, 'and the claim is refused');
 	SELECT set_config(name, 'on', false) FROM pg_settings WHERE name IN ('force_parallel_mode', 'debug_parallel_query');
 	SELECT 'saw ' || read_later();});
 is(seen($out), '', 'nor if only a parallel worker loads it');
-like($err, qr/acts only by token.*parallel worker/s, 'which refuses the claim');
+like($err, qr/"defakto.verified_identity" cannot be set during a parallel/, 'which drops the value');
 
 $primary->safe_psql('postgres', "ALTER ROLE $GATEWAY SET defakto.verified_identity = $known");
 ($out, $err) = run_script($direct, "$claim BEGIN; $PARALLEL $READ;");
