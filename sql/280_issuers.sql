@@ -16,7 +16,7 @@ CREATE TABLE defakto.issuers (
     CONSTRAINT issuers_issuer_key UNIQUE (issuer),
     FOREIGN KEY (organization_id, join_as) REFERENCES defakto.roles (organization_id, name)
 );
-CREATE INDEX issuers_organization_idx ON defakto.issuers (organization_id);
+CREATE INDEX issuers_organization_idx ON defakto.issuers (organization_id, join_as);
 COMMENT ON TABLE defakto.issuers IS 'The identity providers whose tokens are believed. Only the system reads it.';
 COMMENT ON COLUMN defakto.issuers.organization_id IS 'The only organization that it serves. NULL if it serves all.';
 

@@ -9,11 +9,14 @@
 #include "catalog/pg_type.h"
 #include "executor/spi.h"
 #include "utils/builtins.h"
+#include "utils/datum.h"
+#include "utils/timestamp.h"
 
 #include "cache/cache.h"
 #include "identity/act_as.h"
 #include "identity/identity.h"
 #include "identity/tokens.h"
+#include "model/group_syncs.h"
 
 static Token
 verify_argument(FunctionCallInfo fcinfo)
@@ -23,6 +26,24 @@ verify_argument(FunctionCallInfo fcinfo)
 	return token_verify(TEXT_ARG(0));
 }
 
+/* Or whoever has left a group could keep it, by never signing in again. */
+static void
+require_groups_in_step(const Token *token)
+{
+	const Signer *issuer = token->signer;
+	Word principal;
+
+	word_exact(&principal, token->verified.principal, (int) strlen(token->verified.principal));
+	if (groups_await_sync(&principal, issuer->bound ? &issuer->organization : NULL, issuer->name,
+						  token->issued_at, unconstify(ArrayType *, token->groups)))
+		ereport(ERROR,
+				(errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				 errmsg("token needs defakto.sign_in()"),
+				 errdetail("It lacks a group that its issuer gave \"%s\" before.", principal.data),
+				 errhint("Pass it to defakto.sign_in() on the primary, and try again."),
+				 errhidestmt(true), errhidecontext(true)));
+}
+
 PG_FUNCTION_INFO_V1(defakto_act_with_token);
 Datum
 defakto_act_with_token(PG_FUNCTION_ARGS)
@@ -30,6 +51,8 @@ defakto_act_with_token(PG_FUNCTION_ARGS)
 	Token token = verify_argument(fcinfo);
 	Datum organization;
 
+	if (token.groups != NULL)
+		require_groups_in_step(&token);
 	organization = take_identity(fcinfo, pstrdup(token.verified.principal), pstrdup(token.setting));
 	warn_of_surprises("act_with_token");
 	return organization;
@@ -45,6 +68,7 @@ run(const char *statement, int count, Oid *types, Datum *values, const char *nul
 	SPI_finish();
 }
 
+/* It begins with copies, since the statements that it runs may empty the cache. */
 PG_FUNCTION_INFO_V1(defakto_sign_in);
 Datum
 defakto_sign_in(PG_FUNCTION_ARGS)
@@ -52,19 +76,26 @@ defakto_sign_in(PG_FUNCTION_ARGS)
 	Token token = verify_argument(fcinfo);
 	char *principal = pstrdup(token.verified.principal);
 	char *setting = pstrdup(token.setting);
-	char *join_as = token.signer->join_as ? pstrdup(token.signer->join_as) : NULL;
+	Datum name = CStringGetTextDatum(principal);
+	Datum issuer = CStringGetTextDatum(token.signer->name);
+	Datum role = token.signer->join_as ? CStringGetTextDatum(token.signer->join_as) : 0;
+	Datum groups = token.groups ? datumCopy(PointerGetDatum(token.groups), false, -1) : 0;
 	Datum bound_to = id_to_datum(&token.signer->organization);
 	Datum organization;
 
-	/* First, so that the audit log says who joined. */
+	/* First, so that the audit log says whose sign-in it was. */
 	organization = take_identity(fcinfo, principal, setting);
-	if (fcinfo->isnull && join_as != NULL)
+	if (fcinfo->isnull && role != 0)
 	{
 		run("SELECT defakto._join($1, $2, $3)", 3, (Oid[]){UUIDOID, TEXTOID, TEXTOID},
-			(Datum[]){bound_to, CStringGetTextDatum(principal), CStringGetTextDatum(join_as)},
-			NULL);
+			(Datum[]){bound_to, name, role}, NULL);
 		organization = take_identity(fcinfo, principal, setting);
 	}
+	if (groups != 0)
+		run("SELECT defakto._sync_token_groups($1, $2, $3, $4, $5)", 5,
+			(Oid[]){TEXTOID, TEXTARRAYOID, TEXTOID, TIMESTAMPTZOID, UUIDOID},
+			(Datum[]){name, groups, issuer, TimestampTzGetDatum(token.issued_at), bound_to},
+			token.verified.terms.bound ? NULL : "    n");
 	warn_of_surprises("sign_in");
 	return organization;
 }

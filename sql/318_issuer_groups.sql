@@ -1,0 +1,13 @@
+-- The memberships that an issuer made end with the trust in it: no later token could take them away.
+
+CREATE FUNCTION defakto._forget_issuer() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    DELETE FROM defakto.group_members WHERE source = OLD.issuer;
+    DELETE FROM defakto._group_syncs WHERE source = OLD.issuer;
+    RETURN NULL;
+END
+$$;
+COMMENT ON FUNCTION defakto._forget_issuer IS 'Removes what an issuer''s tokens have said of groups.';
+CALL defakto._trigger('defakto.issuers', '5_forget_groups', 'AFTER DELETE', 'ROW WHEN (OLD.groups_claim IS NOT NULL)',
+                      '_forget_issuer');
