@@ -92,6 +92,17 @@ END
 $$;
 COMMENT ON FUNCTION defakto._time IS 'The time that a document spells, in UTC unless it names a zone, or NULL.';
 
+CREATE FUNCTION defakto._check_document_size(document jsonb) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF document @? 'strict $.**{17}' THEN
+        RAISE program_limit_exceeded USING MESSAGE = 'the document is nested too deeply', DETAIL = 'The limit is 16 levels.';
+    END IF;
+    PERFORM defakto._require_within('bytes in a document', octet_length(document::text), 32 * 1024 * 1024);
+END
+$$;
+COMMENT ON FUNCTION defakto._check_document_size IS 'Raises 54000 for a document that is too large or too deep.';
+
 CREATE FUNCTION defakto._check_document(document jsonb, sections jsonb) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET jit = off AS $$
 DECLARE
@@ -103,10 +114,7 @@ DECLARE
     field  text;
     known  text[];
 BEGIN
-    IF document @? 'strict $.**{17}' THEN
-        RAISE program_limit_exceeded USING MESSAGE = 'the document is nested too deeply', DETAIL = 'The limit is 16 levels.';
-    END IF;
-    PERFORM defakto._require_within('bytes in a document', octet_length(document::text), 32 * 1024 * 1024);
+    PERFORM defakto._check_document_size(document);
 
     WITH RECURSIVE nodes (path, above, place, value) AS (
         SELECT '{}'::text[], NULL::text, '$', document

@@ -115,6 +115,16 @@ CALL t.is('system', t.in_org('acme', '{"owner": "lead@acme.example", "users": {"
 CALL t.applies('system', $${"organizations": {"acme": {"users": {"o'hara %s \\ \"); --": {"role": "auditor", "realms": {"webapp": ["realm_admin"]}}}}}}$$, 2);
 CALL t.is('system', $$SELECT name FROM defakto.users WHERE name LIKE 'o''%'$$, $$o'hara %s \ "); --$$);
 
+-- A file is read as editors save it. What it cannot mean is refused, with the place.
+CREATE FUNCTION t.read(file bytea) RETURNS text LANGUAGE sql RETURN format('SELECT defakto.read_document(%L)', file);
+CALL t.is('nobody', t.read('\xefbbbf' || convert_to(E'{\r\n"é": 1}\r\n', 'UTF8')), '{"é": 1}');
+CALL t.is('nobody', t.read('\xfffe2200e9003dd800de22000d000a00'), '"é😀"');
+CALL t.is('nobody', t.read('\xfeff002200e90022'), '"é"');
+CALL t.is('nobody', t.read(convert_to(E'{\n"é": 1}', 'LATIN1')), '22023 | line 2 of the document is not UTF-8 | Save the file as UTF-8.');
+CALL t.is('nobody', t.read(''), '22023 | the document is empty | Check the name of the file.');
+SELECT t.run('nobody', t.read(convert_to(E'{"a": 1,\n}', 'UTF8')), words => true) ~ '^22023 .* not JSON .*line 2' AS names_the_line;
+CALL t.is('nobody', t.read('{"a": [{"b": {"c": 1}, "b": {"c": 2}}]}'), '22023 | "b" is given twice, at a[0].b | Merge the two entries.');
+
 -- Size and depth come before anything else.
 CALL t.is('system', $$SELECT * FROM defakto.apply((repeat('{"a":', 16) || '1' || repeat('}', 16))::jsonb)$$, '22023');
 CALL t.is('system', $$SELECT * FROM defakto.apply((repeat('{"a":', 17) || '1' || repeat('}', 17))::jsonb)$$, '54000');

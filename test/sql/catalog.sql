@@ -49,7 +49,7 @@ CALL t.is('superuser', $$
 CALL t.is('superuser', $$
     SELECT proname FROM t.routines
     WHERE in_defakto AND has_function_privilege('regress_table_owner', oid, 'EXECUTE')
-      AND (prosecdef OR proname !~ '^_') ORDER BY 1$$, 'allow_authors,allow_shared_rows,protect,protect_personal,protect_references,protect_teams,protect_tenants,protect_through,survey,unprotect');
+      AND (prosecdef OR proname !~ '^_') ORDER BY 1$$, 'allow_authors,allow_shared_rows,protect,protect_personal,protect_references,protect_teams,protect_tenants,protect_through,read_document,survey,unprotect');
 CALL t.is('superuser', $$
     SELECT proname FROM t.routines
     WHERE in_defakto AND lanname = 'c' AND has_function_privilege('regress_table_owner', oid, 'EXECUTE')

@@ -19,6 +19,7 @@ use Test::More;
 my @RUNNABLE = qw(
   README.md
   docs/child-tables.md
+  docs/configuration.md
   docs/hand-written-policies.md
   docs/protecting-tables.md
   docs/groups.md
