@@ -71,6 +71,13 @@ FILL_LOG = """
          LATERAL (SELECT CASE WHEN n > 100 AND n % 5 = 0 THEN 'user' ELSE 'cluster' END) k (kind);
     VACUUM ANALYZE defakto.audit_log;
 """
+APPLY_USERS = f"""
+    SELECT count(*) / 2 FROM defakto.apply((
+        SELECT jsonb_build_object('organizations', jsonb_build_object('acme', jsonb_build_object(
+            'users', jsonb_object_agg({USER}, entry))))
+        FROM generate_series(1, :size) n,
+             CAST('{{"role": "auditor", "realms": {{"main": ["realm_admin"]}}}}' AS jsonb) entry));
+"""
 ADD_TABLES = r"""
     SELECT defakto.define_action('data.' || verb, 'operator')
     FROM unnest('{read, create, update, delete}'::text[]) verb;
@@ -118,20 +125,31 @@ OPERATIONS = [
     Operation("delete-realms", 8000, counted("DELETE FROM defakto.realms WHERE name <> 'main'"),
               ADD_REALMS + ASSIGN_ONESELF, OWNER),
     Operation("delete-trust-domains", 5000,
-              counted("DELETE FROM defakto.trust_domains WHERE name ~ '^spare'"), ADD_DOMAINS, OWNER),
+              counted("DELETE FROM defakto.trust_domains WHERE name ~ '^spare'"),
+              ADD_DOMAINS, OWNER),
     Operation("define_action", 4000, each("define_action('thing.a' || n, 'operator')")),
+    Operation("add_to_group", 10000, each(f"add_to_group({USER}, 'staff')"),
+              ADD_USERS + "SELECT defakto.create_group('staff');", OWNER),
+    Operation("apply", 20000, APPLY_USERS),
+    Operation("apply-again", 20000, APPLY_USERS, ADD_USERS + ASSIGN_USERS, result="0"),
+    Operation("export", 20000,
+              "SELECT count(*) - 1 FROM jsonb_object_keys("
+              "defakto.export('acme') #> '{organizations, acme, users}');",
+              ADD_USERS + ASSIGN_USERS),
     Operation("who_can", 100000,
               "SELECT count(*) - 1 FROM defakto.who_can('cluster.read');", ADD_USERS, OWNER),
     Operation("delete_organization", 100000,
               "SELECT defakto.delete_organization('acme'); SELECT count(*) - 1 "
               "FROM defakto.audit_log WHERE action = 'user.delete';", ADD_USERS + ASSIGN_USERS),
     Operation("audit-page", 2000000,
-              "SELECT count(*) FROM (TABLE defakto.audit_log ORDER BY occurred_at DESC LIMIT 50) p;",
+              "SELECT count(*) FROM "
+              "(TABLE defakto.audit_log ORDER BY occurred_at DESC LIMIT 50) page;",
               FILL_LOG, "SET ROLE gateway; SET defakto.principal = 'reader@acme.example';", "50",
               CONSTANT),
     Operation("prune_audit_log", 500000, "SELECT defakto.prune_audit_log('1 day');", FILL_LOG),
     Operation("survey", 2000,
-              "SELECT count(*) FROM defakto.survey('accounts') WHERE belongs = 'direct';", ADD_TABLES),
+              "SELECT count(*) FROM defakto.survey('accounts') WHERE belongs = 'direct';",
+              ADD_TABLES),
     Operation("protect", 2000, PROTECT_TABLES, ADD_TABLES),
     Operation("doctor", 2000, "SELECT count(*) FROM defakto.doctor() WHERE severity = 'error';",
               ADD_TABLES + PROTECT_TABLES, result="0"),

@@ -37,10 +37,10 @@ def statement(table: str, verb: str, rows: int) -> str:
                   f"SELECT {values.format(n='n')} FROM {numbers}")
         return f"INSERT INTO [schema].{table} ({columns}) {source};"
 
-    which = "= bench.id(:left)" if rows == 1 else f"= ANY (ARRAY(SELECT bench.id(n) FROM {numbers}))"
+    which = "bench.id(:left)" if rows == 1 else f"ANY (ARRAY(SELECT bench.id(n) FROM {numbers}))"
     command = (f"UPDATE [schema].{table} c SET {change}" if verb == "update" else
                f"DELETE FROM [schema].{table} c")
-    return f"{command} WHERE id {which} AND [where];"
+    return f"{command} WHERE id = {which} AND [where];"
 
 
 def write(table: str, verb: str, rows: int) -> Case:

@@ -34,7 +34,7 @@
 typedef struct Form
 {
 	const char *name;
-	int max_bytes;
+	Size max_bytes;
 	const char *rule;
 	const char *matches; /* a regular expression that the value must match, */
 	const char *avoids;	 /* one that it must not, */
@@ -238,13 +238,13 @@ defakto_well_formed(PG_FUNCTION_ARGS)
 {
 	const Form *form = form_named(text_to_cstring(PG_GETARG_TEXT_PP(0)));
 	text *value = PG_GETARG_TEXT_PP(1);
-	int bytes = (int) VARSIZE_ANY_EXHDR(value);
+	Size bytes = VARSIZE_ANY_EXHDR(value);
 
 	/* Bytes first, so that no pattern runs over a huge value. */
 	if (bytes > form->max_bytes)
 		ereport(ERROR,
 				(errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("%s is too long", form->name),
-				 errdetail("It has %d bytes, and the limit is %d.", bytes, form->max_bytes)));
+				 errdetail("It has %zu bytes, and the limit is %zu.", bytes, form->max_bytes)));
 
 	if ((form->matches != NULL && !matches(value, form->matches)) ||
 		(form->avoids != NULL && matches(value, form->avoids)) ||

@@ -107,4 +107,10 @@ JOIN (VALUES
 ) n (kinds, wanted, names) ON kind ~ kinds,
     unnest(names) name, t.run('system', format(statement, name), keep => false) outcome
 WHERE outcome <> wanted;
+
+-- Of all characters, at any place in a name, only the ASCII letters are folded.
+CALL t.is('superuser', $$
+    SELECT name FROM generate_series(1, 1000) code, generate_series(1, 9) place,
+                     concat(repeat('Z', place), chr(code), repeat('A', 10 - place)) name
+    WHERE defakto._fold(name) <> lower(name COLLATE "C")$$, '');
 \i test/teardown.sql
