@@ -2,7 +2,7 @@
 -- files 5* run as their caller, the table's owner.
 
 CREATE FUNCTION defakto._family(relation regclass) RETURNS TABLE (member regclass, depth integer)
-LANGUAGE plpgsql STABLE ROWS 5 SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql STABLE ROWS 1 SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     RETURN QUERY
     WITH RECURSIVE family (member, depth) AS (
@@ -102,6 +102,7 @@ LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     class pg_class;
 BEGIN
+    PERFORM defakto._require_token();
     SELECT * INTO class FROM pg_class WHERE oid = relation;
     IF (class.relkind IN ('r', 'p')) IS NOT TRUE THEN
         RAISE invalid_parameter_value USING
@@ -180,8 +181,9 @@ COMMENT ON FUNCTION defakto._check_resource IS
     'Refuses a resource that lacks one of its four actions.';
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._check_resource');
 
+-- A session keeps the plan that it made while there were few policies, and a scan would then grow with each table.
 CREATE FUNCTION defakto._check_family(relation regclass) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 DECLARE
     other record;
 BEGIN

@@ -1,7 +1,8 @@
 -- Putting a declaration into force, and undoing it.
 
+-- It goes by index for the reason that defakto._check_family does.
 CREATE FUNCTION defakto._remove_protection(relation regclass) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 DECLARE
     statement text;
 BEGIN

@@ -26,7 +26,9 @@ LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     publishing record;
 BEGIN
-    IF declaration ? 'shared_rows' AND declaration ->> 'belongs' <> 'direct' THEN
+    IF (declaration ? 'shared_rows') IS NOT TRUE THEN
+        RETURN;
+    ELSIF declaration ->> 'belongs' <> 'direct' THEN
         RAISE object_not_in_prerequisite_state USING
             MESSAGE = format('table %s cannot have shared rows', relation),
             DETAIL = 'Only a table under defakto.protect() can. The children of a shared row are shared with it.',

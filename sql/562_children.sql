@@ -9,8 +9,11 @@ BEGIN
     WITH tied AS (
         SELECT DISTINCT p.polrelid, l.parent
         FROM pg_policy p, defakto._parent_link(p.polrelid, coalesce(p.polwithcheck, p.polqual)) l
-        WHERE p.oid = ANY (ARRAY(SELECT objid FROM pg_depend WHERE refclassid = 'pg_class'::regclass
-                                 AND refobjid = ANY (family) AND classid = 'pg_policy'::regclass))
+        WHERE p.oid = ANY (ARRAY(
+                  -- By the table, and not by way of every policy's dependencies.
+                  SELECT objid FROM unnest(family) member, LATERAL (
+                      SELECT classid, objid FROM pg_depend WHERE refclassid = 'pg_class'::regclass AND refobjid = member OFFSET 0) d
+                  WHERE classid = 'pg_policy'::regclass))
           AND p.polrelid <> ALL (family) AND defakto._is_our_policy(p.polname) AND l.parent = ANY (family))
     SELECT t.polrelid::regclass, t.parent FROM tied t
     WHERE NOT EXISTS (SELECT FROM pg_inherits i JOIN tied a ON a.polrelid = i.inhparent WHERE i.inhrelid = t.polrelid)
