@@ -106,7 +106,7 @@ COMMENT ON FUNCTION defakto._clause IS
     'The USING of a command''s policy or, if it raises its denial, the WITH CHECK.';
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._clause');
 
-CREATE FUNCTION defakto._protection_policies(relation regclass, declaration jsonb)
+CREATE FUNCTION defakto._declared_policies(relation regclass, declaration jsonb)
 RETURNS TABLE (name text, statement text) LANGUAGE plpgsql STABLE STRICT ROWS 4 SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     RETURN QUERY
@@ -116,9 +116,9 @@ BEGIN
     FROM unnest('{select, insert, update, delete}'::text[]) command;
 END
 $$;
-COMMENT ON FUNCTION defakto._protection_policies IS
+COMMENT ON FUNCTION defakto._declared_policies IS
     'The four policies of a protected table.';
-CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._protection_policies');
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._declared_policies');
 
 -- The purpose completes "The trigger that ...".
 CREATE TYPE defakto._table_trigger AS (name text, purpose text, statement text);

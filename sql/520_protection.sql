@@ -91,7 +91,7 @@ BEGIN
             EXECUTE statement;
         END LOOP;
         FOR statement IN
-            SELECT p.statement FROM defakto._protection_policies(member, declaration) p
+            SELECT p.statement FROM defakto._declared_policies(member, declaration) p
             UNION ALL
             SELECT t.statement FROM defakto._protection_triggers(member, declaration) t
             WHERE NOT defakto._has_trigger(member, t.name)

@@ -58,7 +58,7 @@ BEGIN
             declaration := jsonb_strip_nulls(declaration || jsonb_build_object(
                 'resource', defakto._protection((declaration ->> 'parent')::regclass) -> 'resource'));
         END IF;
-        IF (SELECT bool_and(defakto._policy_matches(statement)) FROM defakto._protection_policies(child, declaration)) THEN
+        IF (SELECT bool_and(defakto._policy_matches(statement)) FROM defakto._declared_policies(child, declaration)) THEN
             PERFORM defakto._update_children(child);
         ELSE
             PERFORM defakto._declare(child, declaration);

@@ -34,7 +34,7 @@ BEGIN
     SELECT CASE WHEN missing THEN 'warning' ELSE 'error' END, e.name,
            format('Policy "%s" %s', e.name, CASE WHEN missing THEN 'is missing' ELSE 'was altered' END),
            CASE WHEN missing THEN 'its command reaches no row' END, e.fix, missing
-    FROM (SELECT p.name, p.statement, NULL AS fix FROM defakto._protection_policies(relation, declaration) p
+    FROM (SELECT p.name, p.statement, NULL AS fix FROM defakto._declared_policies(relation, declaration) p
           UNION ALL
           SELECT p.name, p.statement, format('DROP POLICY IF EXISTS %I ON %s; %s;', p.name, built_in, p.statement)
           FROM defakto._policies p WHERE p.relation = built_in) e,

@@ -1,11 +1,10 @@
 -- All that a program or a dump of 0.1.0 names is in the current version, and means one thing.
 \i test/with_released.sql
 \set ECHO none
--- An internal routine counts if a dump names it: in a GRANT to a role that was let in.
+-- Of an internal routine only the signature counts, which a dump can name in a GRANT.
 CREATE TEMPORARY VIEW routines AS
 SELECT format('%s.%s', pronamespace::regnamespace, proname) AS name, oid::regprocedure::text AS signature,
-       CASE WHEN proname !~ '^_' THEN format('%s(%s) -> %s', prokind, pg_get_function_arguments(oid), pg_get_function_result(oid)) END AS call,
-       proname !~ '^_' OR proacl::text ~ 'regress_' AS promised
+       CASE WHEN proname !~ '^_' THEN format('%s(%s) -> %s', prokind, pg_get_function_arguments(oid), pg_get_function_result(oid)) END AS call
 FROM our_members JOIN pg_proc ON (tableoid, oid) = (classid, objid);
 CREATE TEMPORARY VIEW columns AS
 SELECT oid::regclass::text AS relation, attname, attnum, format_type(atttypid, atttypmod) AS type, dumped,
@@ -15,7 +14,7 @@ FROM our_members JOIN pg_class ON (tableoid, oid) = (classid, objid) JOIN pg_att
                              WHERE id = pg_class.oid AND condition <> 'WHERE false')) d (dumped)
 WHERE attnum > 0 AND NOT attisdropped;
 \set ECHO all
-CREATE TABLE t.routines AS SELECT * FROM routines WHERE promised;
+CREATE TABLE t.routines AS TABLE routines;
 CREATE TABLE t.columns AS SELECT * FROM columns WHERE promised;
 SELECT (SELECT count(*) FROM t.routines) AS routines, (SELECT count(*) FROM t.columns) AS columns;
 

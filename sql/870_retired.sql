@@ -1,0 +1,41 @@
+-- Internal routines of 0.1.0 that nothing calls. A dump names them if a role was ever granted ALL
+-- ROUTINES IN SCHEMA defakto, so their signatures stay. Each raises an error.
+
+CREATE PROCEDURE defakto._offer(text, text) AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON PROCEDURE defakto._offer IS 'Kept for dumps.';
+CREATE FUNCTION defakto._rule_actions(jsonb, jsonb) RETURNS void AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON FUNCTION defakto._rule_actions IS 'Kept for dumps.';
+CREATE FUNCTION defakto._changed_columns(jsonb, jsonb) RETURNS void AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON FUNCTION defakto._changed_columns IS 'Kept for dumps.';
+CREATE FUNCTION defakto._protection_policies(text, name, name, boolean) RETURNS void AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON FUNCTION defakto._protection_policies IS 'Kept for dumps.';
+CREATE FUNCTION defakto._check_protectable(regclass, text, name, name) RETURNS void AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON FUNCTION defakto._check_protectable IS 'Kept for dumps.';
+CREATE FUNCTION defakto._has_move_trigger(regclass) RETURNS void AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON FUNCTION defakto._has_move_trigger IS 'Kept for dumps.';
+CREATE FUNCTION defakto._create_move_trigger(regclass, text, name) RETURNS void AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON FUNCTION defakto._create_move_trigger IS 'Kept for dumps.';
+CREATE FUNCTION defakto._protected_tables() RETURNS void AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON FUNCTION defakto._protected_tables IS 'Kept for dumps.';
+CREATE FUNCTION defakto._guarded_tables() RETURNS void AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON FUNCTION defakto._guarded_tables IS 'Kept for dumps.';
+CREATE FUNCTION defakto._examine_roles() RETURNS void AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON FUNCTION defakto._examine_roles IS 'Kept for dumps.';
+CREATE FUNCTION defakto._policy_gist(text) RETURNS void AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON FUNCTION defakto._policy_gist IS 'Kept for dumps.';
+CREATE FUNCTION defakto._examine_policies() RETURNS void AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON FUNCTION defakto._examine_policies IS 'Kept for dumps.';
+CREATE FUNCTION defakto._examine_hand_written() RETURNS void AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON FUNCTION defakto._examine_hand_written IS 'Kept for dumps.';
+CREATE FUNCTION defakto._examine_distributed() RETURNS void AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON FUNCTION defakto._examine_distributed IS 'Kept for dumps.';
+CREATE FUNCTION defakto._examine_row_security() RETURNS void AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON FUNCTION defakto._examine_row_security IS 'Kept for dumps.';
+CREATE FUNCTION defakto._examine_families() RETURNS void AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON FUNCTION defakto._examine_families IS 'Kept for dumps.';
+CREATE FUNCTION defakto._examine_views() RETURNS void AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON FUNCTION defakto._examine_views IS 'Kept for dumps.';
+CREATE FUNCTION defakto._examine_keys() RETURNS void AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON FUNCTION defakto._examine_keys IS 'Kept for dumps.';
+CREATE FUNCTION defakto._examine_triggers() RETURNS void AS 'MODULE_PATHNAME', 'defakto_retired' LANGUAGE c;
+COMMENT ON FUNCTION defakto._examine_triggers IS 'Kept for dumps.';
