@@ -140,6 +140,21 @@ protect_like_parent(const RangeVar *child, const RangeVar *parent)
 						 ObjectIdGetDatum(table_named(child)), ObjectIdGetDatum(parent_id));
 }
 
+/* For a table that existed before, and so may have protection of its own. */
+static void
+after_attach(const RangeVar *child, const RangeVar *parent)
+{
+	Oid types[] = {REGCLASSOID, REGCLASSOID};
+	Oid child_id = table_named(child);
+	Oid parent_id = table_named(parent);
+
+	if (OidIsValid(child_id) && OidIsValid(parent_id) && has_our_policy(child_id) &&
+		!has_our_policy(parent_id))
+		OidFunctionCall2(extension_function("_refuse_open_parent", lengthof(types), types),
+						 ObjectIdGetDatum(child_id), ObjectIdGetDatum(parent_id));
+	protect_like_parent(child, parent);
+}
+
 /* The name may now mean a table earlier in the search path than the one that was created. */
 static void
 after_create(const CreateStmt *create)
@@ -166,9 +181,9 @@ after_alter(const AlterTableStmt *alter)
 		const AlterTableCmd *command = list_nth(alter->cmds, i);
 
 		if (command->subtype == AT_AttachPartition && alter->objtype == OBJECT_TABLE)
-			protect_like_parent(castNode(PartitionCmd, command->def)->name, alter->relation);
+			after_attach(castNode(PartitionCmd, command->def)->name, alter->relation);
 		else if (command->subtype == AT_AddInherit)
-			protect_like_parent(alter->relation, castNode(RangeVar, command->def));
+			after_attach(alter->relation, castNode(RangeVar, command->def));
 		adds_keys |= command->subtype == AT_AddConstraint || command->subtype == AT_AddColumn;
 	}
 	if (adds_keys && OidIsValid(relid) && has_our_policy(relid))

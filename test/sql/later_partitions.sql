@@ -43,6 +43,53 @@ CALL t.is('superuser', $$CREATE FOREIGN DATA WRAPPER regress_wrapper;
                          CREATE SERVER regress_server FOREIGN DATA WRAPPER regress_wrapper;
                          CREATE FOREIGN TABLE app.far () INHERITS (app.things) SERVER regress_server$$, '22023');
 
+-- A query through an open parent would pass the policies by.
+CALL t.is('role regress_owner', $$CREATE TABLE app.whole (LIKE t.docs) PARTITION BY LIST (title);
+                                  ALTER TABLE app.whole ATTACH PARTITION app.others DEFAULT$$, '55000');
+CALL t.is('role regress_owner', $$CREATE TABLE app.titles (title text); ALTER TABLE app.others INHERIT app.titles$$, '55000');
+
+-- A partition's own foreign keys can neither share its rows nor give them to another parent.
+CREATE TABLE app.tenants (id uuid PRIMARY KEY);
+CREATE TABLE app.items (id int PRIMARY KEY, organization_id uuid) PARTITION BY LIST (id);
+CREATE TABLE app.parts (item int REFERENCES app.items) PARTITION BY LIST (item);
+CREATE INDEX ON app.items (organization_id);
+CREATE INDEX ON app.parts (item);
+SELECT defakto.protect('app.items', 'doc'), defakto.allow_shared_rows('app.items'),
+       defakto.protect_through('app.parts', 'app.items');
+\set items 'CREATE TABLE app.all_items PARTITION OF app.items (FOREIGN KEY (organization_id) REFERENCES app.tenants %s) DEFAULT'
+\set parts 'CREATE TABLE app.all_parts PARTITION OF app.parts (FOREIGN KEY (item) REFERENCES app.items %s) DEFAULT'
+CALL t.is('superuser', format(:'items', 'ON DELETE SET NULL'), '55000');
+CALL t.is('superuser', format(:'items', 'ON DELETE CASCADE'), '0 rows');
+CALL t.is('superuser', format(:'parts', 'ON DELETE SET DEFAULT'), '55000');
+CALL t.is('superuser', format(:'parts', 'ON DELETE CASCADE'), '0 rows');
+
+-- The owner's functions never run with another's rights, whether or not the parent has its triggers.
+SET ROLE regress_owner;
+CREATE FUNCTION app.zero() RETURNS int LANGUAGE plpgsql IMMUTABLE AS $$
+BEGIN
+    IF current_user <> 'regress_owner' THEN
+        RAISE 'run as %', current_user;
+    END IF;
+    RETURN 0;
+END
+$$;
+CREATE TABLE app.tree (LIKE t.docs, CHECK (length(title) >= app.zero())) PARTITION BY LIST ((length(title) + app.zero()));
+CREATE INDEX ON app.tree (organization_id, realm_id, (length(title) + app.zero()));
+CREATE TABLE app.branch (LIKE app.tree INCLUDING ALL) PARTITION BY LIST ((length(title) + app.zero()));
+CREATE TABLE app.leaf PARTITION OF app.branch DEFAULT;
+RESET ROLE;
+GRANT USAGE ON SCHEMA defakto TO regress_owner;
+CALL t.does('role regress_owner', $$SELECT defakto.protect('app.tree', 'doc', realm_column => 'realm_id')$$, '');
+\set attach 'ALTER TABLE app.tree ATTACH PARTITION app.branch DEFAULT'
+CALL t.is('role regress_owner', :'attach', '0 rows');
+SET defakto.keep_protection = off;
+CALL t.does('role regress_owner', 'DROP TRIGGER zz_defakto_move ON app.tree', '0 rows');
+RESET defakto.keep_protection;
+CALL t.is('role regress_owner', :'attach', '55000');
+CALL t.does('role regress_owner', $$SELECT defakto.protect('app.tree', 'doc', realm_column => 'realm_id')$$, '');
+CALL t.does('role regress_owner', :'attach', '0 rows');
+REVOKE USAGE ON SCHEMA defakto FROM regress_owner;
+
 -- A partition may leave, and keeps its policies.
 SET ROLE regress_owner;
 ALTER TABLE app.docs DETACH PARTITION app.attached;
