@@ -298,6 +298,30 @@ subtest 'children and references' => sub {
 	admin('DROP TABLE cards, boards');
 };
 
+subtest 'the guard, and later partitions' => sub {
+	my $protect = q{SELECT defakto.protect('events', 'ticket', realm_column => 'realm_id', use_triggers => false)};
+
+	admin(q{CREATE TABLE events (organization_id uuid, realm_id uuid, title text) PARTITION BY LIST (title);
+			CREATE INDEX ON events (organization_id, realm_id);
+			CREATE TABLE first PARTITION OF events FOR VALUES IN ('web-1');
+			SELECT create_distributed_table('events', 'organization_id')});
+	admin($protect) for 1, 2;
+	admin(q{CREATE TABLE made PARTITION OF events FOR VALUES IN ('pay-1', 'lab-1')});
+	admin(q{CREATE TABLE attached (LIKE events); ALTER TABLE events ATTACH PARTITION attached DEFAULT});
+	admin(q{INSERT INTO events SELECT organization_id, realm_id, title FROM tickets;
+			GRANT SELECT ON events, made, attached TO regress_gateway});
+	is(attempt($LEAD, titles('events')), 'pay-1 pay-2', 'the table');
+	is(attempt($LEAD, titles('made'), $_), 'pay-1', 'a new partition on ' . $_->name) for $coordinator, @workers;
+	is(attempt($LEAD, titles('attached'), $_), 'pay-2', 'an attached one on ' . $_->name) for $coordinator, @workers;
+	like(error_of($_), qr/ERROR: .*would lose its protection/, $_)
+	  for 'ALTER TABLE made DISABLE ROW LEVEL SECURITY', 'DROP POLICY defakto_select ON events';
+	is(attempt($LEAD, titles('made')), 'pay-1', 'the shards are as they were');
+	is(admin('SELECT count(*) FROM defakto.doctor()'), 0, 'doctor finds nothing');
+	admin(q{SELECT defakto.unprotect('events')});
+	is(outcome($coordinator, 'regress_gateway', titles('made')), 'lab-1 pay-1', 'unprotect reaches its shards');
+	admin('DROP TABLE events');
+};
+
 subtest 'a shard that moves keeps its policies' => sub {
 	my ($other) = grep { $_ != $home } @workers;
 
