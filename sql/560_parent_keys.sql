@@ -69,6 +69,31 @@ COMMENT ON FUNCTION defakto._parent_key_fault IS
     'Why a child''s foreign key does not keep its rows with their parents, and the SQL that mends it, or NULLs.';
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._parent_key_fault');
 
+-- An owner's check of a foreign key would see no row of a protected table. So row security stops being
+-- forced for that one command, under a lock that keeps all others out.
+CREATE FUNCTION defakto._unforced(tables regclass[], command text) RETURNS text
+LANGUAGE sql STABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
+    SELECT CASE WHEN tables = '{}' THEN command
+                ELSE format('DO %s;', CASE WHEN strpos(body, '$do$') = 0 THEN '$do$' || body || '$do$'
+                                           ELSE quote_literal(body) END) END
+    FROM (SELECT format(E' BEGIN\n%s  %s\n%sEND ',
+                        string_agg(format(E'  ALTER TABLE %s NO FORCE ROW LEVEL SECURITY;\n', t), ''), command,
+                        string_agg(format(E'  ALTER TABLE %s FORCE ROW LEVEL SECURITY;\n', t), ''))
+          FROM unnest(tables) t) b (body)
+$$;
+COMMENT ON FUNCTION defakto._unforced IS 'A statement in which the owner of these tables runs a command on all their rows.';
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._unforced');
+
+CREATE FUNCTION defakto._key_hint(relation regclass, parent regclass, command text) RETURNS text
+LANGUAGE sql STABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
+    SELECT format('Run %s.', rtrim(defakto._unforced(ARRAY(
+        SELECT c.oid::regclass FROM pg_class c
+        WHERE c.oid = ANY (parent || ARRAY(SELECT member FROM defakto._family(relation)))
+          AND pg_has_role(c.relowner, 'USAGE') AND row_security_active(c.oid) ORDER BY c.oid), command), ';'))
+$$;
+COMMENT ON FUNCTION defakto._key_hint IS 'A hint to add or validate a foreign key, in the form that works for the caller.';
+CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._key_hint');
+
 CREATE FUNCTION defakto._choose_parent_key(relation regclass, parent regclass, foreign_key name) RETURNS jsonb
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -91,7 +116,8 @@ BEGIN
             MESSAGE = format('table %s has no foreign key to %s', relation, parent),
             DETAIL = 'Without one, whoever reuses a deleted parent''s id gets its children.',
             HINT = coalesce(
-                (SELECT format('Run ALTER TABLE %s ADD FOREIGN KEY (%I) REFERENCES %s.', relation, min(a.attname), parent)
+                (SELECT defakto._key_hint(relation, parent, format(
+                            'ALTER TABLE %s ADD FOREIGN KEY (%I) REFERENCES %s;', relation, min(a.attname), parent))
                  FROM pg_attribute a, pg_class p, regexp_replace(lower(a.attname), '_?id$', '') stem
                  WHERE a.attrelid = relation AND a.attnum > 0 AND p.oid = parent AND stem <> lower(a.attname)
                    AND lower(p.relname) IN (stem, stem || 's', stem || 'es', regexp_replace(stem, 'y$', 'ies'))

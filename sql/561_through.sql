@@ -146,7 +146,7 @@ BEGIN
             MESSAGE = format('table %s cannot be protected through %s', fault.member, parent),
             DETAIL = fault.problem || CASE WHEN fault.member = relation THEN '' ELSE
                 ' An heir inherits no foreign key, so a new one needs it in its CREATE TABLE.' END,
-            HINT = format('Run %s.', rtrim(fault.fix, ';'));
+            HINT = defakto._key_hint(fault.member, parent, fault.fix);
     END IF;
     IF EXISTS (SELECT FROM jsonb_array_elements_text(checked -> 'columns') name WHERE NOT defakto._can_watch(relation, name)) THEN
         RAISE feature_not_supported USING

@@ -1,20 +1,16 @@
 -- The SQL that defakto.survey writes.
 
--- An owner's check of a new foreign key would see no row of a parent that is protected by then. So row
--- security stops being forced on the parent for that one command, under a lock that keeps all others out.
+-- The parent is protected by the time that this runs.
 CREATE FUNCTION defakto._survey_key_statement(link defakto._survey_link, new_name name) RETURNS text
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT format('DO %s;', CASE WHEN strpos(body, '$do$') = 0 THEN '$do$' || body || '$do$'
-                                 ELSE quote_literal(body) END)
+    SELECT defakto._unforced(ARRAY[link.parent], format('ALTER TABLE %s %s;', link.relation, change))
     FROM (SELECT format('ADD %sFOREIGN KEY (%I) REFERENCES %s (%I)', 'CONSTRAINT ' || quote_ident(new_name) || ' ',
                         link.columns[1], link.parent, link.parent_key)
           WHERE link.basis = 'guess' AND link.parent IS NOT NULL
           UNION ALL
           SELECT format(CASE to_jsonb(k) ->> 'conenforced' WHEN 'false' THEN 'ALTER CONSTRAINT %I ENFORCED'
                                                            ELSE 'VALIDATE CONSTRAINT %I' END, k.conname)
-          FROM pg_constraint k WHERE k.oid = link.foreign_key AND link.basis = 'unvalidated') c (change),
-         format(E' BEGIN\n  ALTER TABLE %1$s NO FORCE ROW LEVEL SECURITY;\n  ALTER TABLE %2$s %3$s;\n'
-                '  ALTER TABLE %1$s FORCE ROW LEVEL SECURITY;\nEND ', link.parent, link.relation, change) body
+          FROM pg_constraint k WHERE k.oid = link.foreign_key AND link.basis = 'unvalidated') c (change)
 $$;
 COMMENT ON FUNCTION defakto._survey_key_statement IS 'Adds or validates the foreign key of a link, if it needs that.';
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._survey_key_statement');

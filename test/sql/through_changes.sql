@@ -4,7 +4,7 @@
 \i test/children.sql
 SET client_min_messages = error;
 CREATE FUNCTION t.hint(statement text) RETURNS text LANGUAGE sql
-RETURN substring(t.run('role regress_owner', statement, keep => false, words => true) FROM '((SELECT|ALTER) [^|]*)[.]$');
+RETURN substring(t.run('role regress_owner', statement, keep => false, words => true) FROM '((SELECT|ALTER|DO) [^|]*)[.]$');
 SET ROLE regress_owner;
 CREATE TABLE app.notes (doc_id integer, other integer DEFAULT 4, title text);
 CREATE TABLE app.open (id integer PRIMARY KEY);
@@ -26,12 +26,12 @@ CALL t.is('role regress_owner', $$SELECT defakto.protect_through('app.lines', 'a
 
 -- It needs one validated key that keeps rows with their parent. Each hint works as it stands.
 CALL t.is('role regress_owner', :'protect', '55000');
-CALL t.is('superuser', t.hint(:'protect') || '; ' || :'protect', '1 rows');
+CALL t.is('role regress_owner', t.hint(:'protect') || '; ' || :'protect', '1 rows');
 ALTER TABLE app.notes ADD CONSTRAINT up FOREIGN KEY (doc_id) REFERENCES app.docs ON DELETE SET DEFAULT NOT VALID;
-CALL t.same(t.hint(:'protect'), 'ALTER TABLE app.notes VALIDATE CONSTRAINT up');
-CALL t.does('superuser', t.hint(:'protect'), '0 rows');
+CALL t.same(substring(t.hint(:'protect') FROM 'ALTER TABLE app.notes [^;]*'), 'ALTER TABLE app.notes VALIDATE CONSTRAINT up');
+CALL t.does('role regress_owner', t.hint(:'protect'), '0 rows');
 CALL t.is('role regress_owner', :'protect', '55000');
-CALL t.does('superuser', t.hint(:'protect'), '0 rows');
+CALL t.does('role regress_owner', t.hint(:'protect'), '0 rows');
 CALL t.is('role regress_owner', :'protect', '');
 ALTER TABLE app.notes ADD CONSTRAINT aside FOREIGN KEY (other) REFERENCES app.docs;
 CALL t.is('role regress_owner', :'protect', '22023');
