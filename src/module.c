@@ -17,6 +17,7 @@
 #include "planner/plan_variants.h"
 #include "planner/policy_quals.h"
 #include "planner/row_estimates.h"
+#include "planner/search_paths.h"
 #include "planner/strict_writes.h"
 #include "planner/with_check.h"
 #include "triggers/keep_protection.h"
@@ -39,9 +40,11 @@ _PG_init(void)
 	citus_init();
 	strict_writes_init();
 	policy_quals_init();
+	search_paths_init();
 	row_estimates_init();
 	key_lookups_init();
 	with_check_init();
+	plan_classes_init();
 	plan_variants_init();
 	executor_hooks_init();
 	partial_reads_init();

@@ -72,7 +72,7 @@ at_subtransaction_event(SubXactEvent event, SubTransactionId id, SubTransactionI
 		forget_alters(id);
 }
 
-static bool
+bool
 is_protected(Relation table)
 {
 	for (int i = 0; table->rd_rsdesc != NULL && i < list_length(table->rd_rsdesc->policies); i++)

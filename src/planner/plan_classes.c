@@ -5,7 +5,10 @@
  * Principals fall into a few classes, by how much of a table a policy shows them: nothing, a whole
  * organization or some of its realms, and to the nearest power of eight how large the organization
  * is and how many the realms are. For a user column they differ only in how many rows name them.
- *One plan serves a whole class. An assumption names a class, never a principal or its grants.
+ * One plan serves a whole class. An assumption names a class, never a principal or its grants.
+ *
+ * There are two other assumptions: a Boolean, whether a search may use an index (search_paths.c),
+ * and a list of two OIDs, a table and its partition for the organization (partition_pruning.c).
  */
 #include "postgres.h"
 
@@ -16,10 +19,12 @@
 #include "lib/stringinfo.h"
 #include "nodes/makefuncs.h"
 #include "utils/builtins.h"
+#include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
 #include "model/keys.h"
+#include "planner/partition_classes.h"
 #include "planner/plan_classes.h"
 
 #define CLASS_RATIO 8
@@ -43,6 +48,8 @@ typedef struct LargeTenant
 	uint32 hash; /* of an organization's id, or else of a key or a name */
 	int32 magnitude;
 } LargeTenant;
+
+static bool search_indexes = false;
 
 static uint32
 hash_spelling(const char *spelling)
@@ -200,15 +207,39 @@ plan_class_make(const Term *term, const RangeTblEntry *table, AccessSnapshot *sn
 	return lappend(assumption, makeInteger(class_of(assumption, snapshot)));
 }
 
+/* A plain gateway can act for anybody, so a hidden row's effects tell it nothing new. */
+bool
+plan_class_searches(const AccessSnapshot *snapshot)
+{
+	return search_indexes || snapshot->identity->access == ACCESS_GATEWAY;
+}
+
+static bool
+holds(Node *assumption, AccessSnapshot *snapshot)
+{
+	List *fields = (List *) assumption;
+
+	if (IsA(assumption, Boolean))
+		return boolVal(assumption) == plan_class_searches(snapshot);
+	if (IsA(assumption, OidList))
+		return lsecond_oid(fields) == acting_partition(linitial_oid(fields), snapshot);
+	return class_of(fields, snapshot) == intVal(list_nth(fields, ASSUMED_CLASS));
+}
+
 bool
 plan_classes_match(List *assumptions, AccessSnapshot *snapshot)
 {
 	for (int i = 0; i < list_length(assumptions); i++)
-	{
-		const PlanClass *assumption = list_nth(assumptions, i);
-
-		if (class_of(assumption, snapshot) != intVal(list_nth(assumption, ASSUMED_CLASS)))
+		if (!holds(list_nth(assumptions, i), snapshot))
 			return false;
-	}
 	return true;
+}
+
+void
+plan_classes_init(void)
+{
+	DefineCustomBoolVariable("defakto.search_indexes",
+							 "Lets any role's searches of a protected table use their indexes.",
+							 "When off, only those of a plain gateway do.", &search_indexes, false,
+							 PGC_SUSET, GUC_EXPLAIN, NULL, NULL, NULL);
 }

@@ -22,9 +22,11 @@ typedef enum Reach
 typedef List PlanClass;
 
 BEGIN_PRIVATE
+extern void plan_classes_init(void);
 extern Reach plan_class_reach(const Term *term, AccessSnapshot *snapshot);
 extern PlanClass *plan_class_make(const Term *term, const RangeTblEntry *table,
 								  AccessSnapshot *snapshot);
+extern bool plan_class_searches(const AccessSnapshot *snapshot);
 extern bool plan_classes_match(List *assumptions, AccessSnapshot *snapshot);
 END_PRIVATE
 

@@ -13,18 +13,25 @@
  *	  ends. If there is none, one is planned and kept with the others.
  *
  * Variants live in the memory of the plan that the server cached, and go when it is invalidated.
- * Safety does not rest on any of this: the wrong variant would show fewer rows, never more.
+ * No row's safety rests on any of this: the wrong variant would show fewer rows, never more.
  */
 #include "postgres.h"
 
+#include "access/htup_details.h"
+#include "access/xact.h"
 #include "executor/executor.h"
+#include "nodes/nodeFuncs.h"
 #include "optimizer/planner.h"
 #include "rewrite/rewriteHandler.h"
 #include "utils/guc.h"
+#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/plancache.h"
+#include "utils/snapmgr.h"
+#include "utils/syscache.h"
 
 #include "planner/parent_joins.h"
+#include "planner/partition_classes.h"
 #include "planner/plan_cargo.h"
 #include "planner/plan_classes.h"
 #include "planner/plan_variants.h"
@@ -64,24 +71,59 @@ static Planning *planning = NULL; /* of the query being planned, if it can have 
 static bool planner_hook_has_run = false;
 static bool replan_first_query = false;
 
+/* Whom the query is being planned for, or NULL if its plan must suit anybody. */
+static AccessSnapshot *
+planned_for(void)
+{
+	if (planning != NULL)
+		return planning->snapshot ? planning->snapshot : snapshot_current();
+	replan_first_query = !planner_hook_has_run;
+	return NULL;
+}
+
+static void
+assume(void *assumption)
+{
+	MemoryContext caller = MemoryContextSwitchTo(planning->context);
+
+	if (!list_member(planning->assumptions, assumption))
+		planning->assumptions = lappend(planning->assumptions, copyObjectImpl(assumption));
+	MemoryContextSwitchTo(caller);
+}
+
 /* What to plan a call in a policy for. The plan then runs only for principals of the same class. */
 Reach
 variant_assume(const Term *term, const RangeTblEntry *table)
 {
-	AccessSnapshot *snapshot;
-	MemoryContext caller;
+	AccessSnapshot *snapshot = planned_for();
 
-	if (planning == NULL)
-	{
-		replan_first_query = !planner_hook_has_run;
+	if (snapshot == NULL)
 		return REACH_ANY;
-	}
-	snapshot = planning->snapshot ? planning->snapshot : snapshot_current();
-	caller = MemoryContextSwitchTo(planning->context);
-	planning->assumptions =
-		list_append_unique(planning->assumptions, plan_class_make(term, table, snapshot));
-	MemoryContextSwitchTo(caller);
+	assume(plan_class_make(term, table, snapshot));
 	return plan_class_reach(term, snapshot);
+}
+
+/* Whether a search may use an index. The plan then runs only where the answer is the same. */
+bool
+variant_assume_search(void)
+{
+	const AccessSnapshot *snapshot = planned_for();
+	bool may = snapshot != NULL && plan_class_searches(snapshot);
+
+	if (snapshot != NULL)
+		assume(makeBoolean(may));
+	return may;
+}
+
+/* Whose partition to plan for, or NULL for all. The plan then runs only for those who share it. */
+const AccessSnapshot *
+variant_assume_partition(Oid relid)
+{
+	const AccessSnapshot *snapshot = planned_for();
+
+	if (snapshot != NULL)
+		assume(list_make2_oid(relid, acting_partition(relid, snapshot)));
+	return snapshot;
 }
 
 static PlannedStmt *
@@ -105,6 +147,23 @@ plan_under(Planning *state, Query *query, const char *source, int options, Param
 	return plan;
 }
 
+/* A function in FROM may be inlined, and bring in policies that the query does not show yet. */
+static bool
+may_inline_policies(Node *node, void *context)
+{
+	const RangeTblFunction *from = (const RangeTblFunction *) node;
+
+	if (node == NULL)
+		return false;
+	if (IsA(node, Query))
+		return query_tree_walker((Query *) node, may_inline_policies, context, 0);
+	if (IsA(node, RangeTblFunction) && IsA(from->funcexpr, FuncExpr) &&
+		((FuncExpr *) from->funcexpr)->funcretset &&
+		((FuncExpr *) from->funcexpr)->funcid >= FirstNormalObjectId)
+		return true;
+	return expression_tree_walker(node, may_inline_policies, context);
+}
+
 static PlannedStmt *
 plan_with_bundle(Query *query, const char *source, int options, ParamListInfo params)
 {
@@ -114,7 +173,7 @@ plan_with_bundle(Query *query, const char *source, int options, ParamListInfo pa
 	Query *original;
 
 	planner_hook_has_run = true;
-	if (!plan_variants || !query->hasRowSecurity)
+	if (!plan_variants || !(query->hasRowSecurity || may_inline_policies((Node *) query, NULL)))
 		return plan_under(NULL, query, source, options, params);
 
 	original = copyObject(query);
@@ -149,6 +208,31 @@ can_keep(const PlannedStmt *plan, const PlannedStmt *outer, List *bundle)
 		   list_difference_oid(plan->relationOids, outer->relationOids) == NIL;
 }
 
+/*
+ * The server locks a plan's tables before it takes the statement's snapshot, but a variant's other
+ * partitions are locked after. One that was truncated and filled in between would look empty.
+ */
+static void
+require_unchanged(List *relations, Snapshot rows)
+{
+	for (int i = 0; i < list_length(relations) && !IsolationUsesXactSnapshot(); i++)
+	{
+		Oid relid = list_nth_oid(relations, i);
+		HeapTuple row = SearchSysCache1(RELOID, ObjectIdGetDatum(relid));
+		TransactionId writer;
+
+		if (!HeapTupleIsValid(row))
+			elog(ERROR, "cache lookup failed for relation %u", relid);
+		writer = HeapTupleHeaderGetXmin(row->t_data);
+		ReleaseSysCache(row);
+		if (!TransactionIdIsCurrentTransactionId(writer) && XidInMVCCSnapshot(writer, rows))
+			ereport(ERROR, (errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+							errmsg("could not read table \"%s\" due to a concurrent change of it",
+								   get_rel_name(relid)),
+							errhint("The statement might succeed if retried.")));
+	}
+}
+
 /* The result lives with the bundle, or else in the current memory context. */
 static PlannedStmt *
 add_variant(const QueryDesc *execution, List *bundle, bool backward, AccessSnapshot *snapshot)
@@ -171,6 +255,10 @@ add_variant(const QueryDesc *execution, List *bundle, bool backward, AccessSnaps
 	AcquireRewriteLocks(query, true, false);
 	plan = plan_under(&state, query, execution->sourceText, options, NULL);
 	keep = can_keep(plan, execution->plannedstmt, bundle);
+	if (execution->snapshot != InvalidSnapshot)
+		require_unchanged(
+			list_difference_oid(plan->relationOids, execution->plannedstmt->relationOids),
+			execution->snapshot);
 
 	MemoryContextSwitchTo(keep ? GetMemoryChunkContext(bundle) : caller);
 	plan = copyObject(plan);

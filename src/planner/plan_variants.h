@@ -14,6 +14,8 @@ extern void plan_variants_init(void);
 extern bool variant_is_needed(const PlannedStmt *plan);
 extern PlannedStmt *variant_choose(const QueryDesc *execution, int flags, AccessSnapshot *snapshot);
 extern Reach variant_assume(const Term *term, const RangeTblEntry *table);
+extern bool variant_assume_search(void);
+extern const AccessSnapshot *variant_assume_partition(Oid relid);
 END_PRIVATE
 
 #endif

@@ -26,6 +26,7 @@
 #include "planner/executor_hooks.h"
 #include "planner/on_conflict.h"
 #include "planner/organization_filter.h"
+#include "planner/partition_pruning.h"
 #include "planner/plan_variants.h"
 #include "planner/policy_quals.h"
 #include "planner/scope_clauses.h"
@@ -231,6 +232,7 @@ rewrite_policies(PlannerInfo *root, Oid relid, bool inherited, RelOptInfo *rel)
 
 	if (next_relation_hook != NULL)
 		next_relation_hook(root, relid, inherited, rel);
+	pruning_end(root, rel);
 	if (!mark_plan_if_ours(root, entry->securityQuals))
 		return;
 
@@ -243,6 +245,7 @@ rewrite_policies(PlannerInfo *root, Oid relid, bool inherited, RelOptInfo *rel)
 		if (conjuncts != NIL && IsA(conjuncts, List))
 			lfirst(level) = with_organization_filters(rewrite_and(&table, conjuncts, &useless));
 	}
+	pruning_begin(root, rel, entry);
 }
 
 void

@@ -29,8 +29,8 @@ is_redundant(const RestrictInfo *condition)
 		   is_call_of((Node *) condition->clause, defakto_scope_knows);
 }
 
-static void
-estimate_again(PlannerInfo *root, RelOptInfo *rel)
+void
+row_estimate_again(PlannerInfo *root, RelOptInfo *rel)
 {
 	List *others = NIL;
 	Selectivity most = 1.0;
@@ -94,7 +94,7 @@ correct_estimate(PlannerInfo *root, RelOptInfo *rel, Index index, RangeTblEntry 
 			estimate_from_children(root, rel);
 		else if (table->rtekind == RTE_RELATION && table->tablesample == NULL &&
 				 (list_length(rel->baserestrictinfo) < conditions || has_redundant_condition(rel)))
-			estimate_again(root, rel);
+			row_estimate_again(root, rel);
 	}
 	if (next_paths_hook != NULL)
 		next_paths_hook(root, rel, index, table);

@@ -58,6 +58,22 @@ realm_column(const Trigger *trigger)
 	return before;
 }
 
+/* Parsed for the first row only. The server has one FmgrInfo for each trigger of each table. */
+static const Var *
+remembered_column(FmgrInfo *function, const Trigger *trigger)
+{
+	if (function->fn_extra == NULL)
+	{
+		const Var *column = realm_column(trigger);
+
+		if (column == NULL)
+			report_misuse();
+		function->fn_extra =
+			memcpy(MemoryContextAlloc(function->fn_mcxt, sizeof(Var)), column, sizeof(Var));
+	}
+	return function->fn_extra;
+}
+
 /* A virtual generated column is NULL in the row that a trigger gets, so it is computed here. */
 static Datum
 new_value(const TriggerData *event, const Var *column, bool *isnull)
@@ -93,9 +109,9 @@ defakto_check_move(PG_FUNCTION_ARGS)
 	if (!CALLED_AS_TRIGGER(fcinfo) || !TRIGGER_FIRED_FOR_ROW(event->tg_event) ||
 		!TRIGGER_FIRED_BY_UPDATE(event->tg_event) || event->tg_trigger->tgnargs != 1)
 		report_misuse();
-	column = realm_column(event->tg_trigger);
-	realm.type = column ? key_type(column->vartype, column->varcollid) : InvalidOid;
-	if (column == NULL || !OidIsValid(realm.type))
+	column = remembered_column(fcinfo->flinfo, event->tg_trigger);
+	realm.type = key_type(column->vartype, column->varcollid);
+	if (!OidIsValid(realm.type))
 		report_misuse();
 
 	realm.value = new_value(event, column, &realm.isnull);
