@@ -231,12 +231,18 @@ class Suite:
     def writes(self) -> Iterator[Case]:
         insert = "INSERT INTO {table} (organization_id, realm_id, name)"
         update = "UPDATE {table} c SET reboots = reboots + 1 WHERE {c}"
+        # Round the realms 0, 2 and 4. The first has the id of its organization.
+        move = ("UPDATE {table} c SET realm_id = CASE realm_id "
+                f"WHEN '{uuid(0)}' THEN '{uuid(2)}' WHEN '{uuid(2)}' THEN '{uuid(4)}' "
+                "ELSE organization_id END WHERE {c}")
         for name, statement in (
                 ("insert/one", f"{insert} VALUES ('{uuid(0)}', '{uuid(2)}', 'device');"),
                 ("insert/10000",
                  f"{insert} SELECT organization_id, realm_id, name FROM bench.new_devices;"),
                 ("update/one", f"{update} AND id = :n + 1;"),
-                ("update/10000", f"{update};")):
+                ("update/10000", f"{update};"),
+                ("move/one", f"{move} AND id = :n + 1;"),
+                ("move/10000", f"{move};")):
             for kind, member in self.kinds.items():
                 yield Case(f"{name}/{kind}", [
                     Variant(label, role, statement.format(table=table, c=where),
@@ -245,4 +251,4 @@ class Suite:
                     for label, role, table, where in (
                         (NO_RLS, "no_rls", "bench.open_devices", member.where("c")),
                         (OURS, "generated", "bench.devices", "true"))
-                ], [Target(OURS, NO_RLS, 1.25)])
+                ], [Target(OURS, NO_RLS, 1.5 if name.startswith("move") else 1.25)])
