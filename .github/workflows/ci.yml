@@ -28,6 +28,9 @@ jobs:
           - make demo
           - make bench SCALE=smallest
           - examples/api/check
+          - examples/frameworks/rails/check
+          - examples/frameworks/django/check
+          - examples/frameworks/drizzle/check
           - make test-packages
         include:
           - postgres: 17

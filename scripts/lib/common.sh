@@ -71,6 +71,17 @@ need_packages() {
 	bash "$PROJECT_ROOT/scripts/install-packages" "$@"
 }
 
+# Installs what the package-lock.json of the current directory lists.
+need_npm_packages() {
+	if ! command -v npm > /dev/null || ! node -e 'process.exit(+(parseInt(process.versions.node) < 20))'; then
+		die "this example needs Node.js 20 or later, with npm"
+	fi
+	if [[ ! node_modules/.package-lock.json -nt package-lock.json ]]; then
+		echo "Installing the npm packages of package-lock.json" >&2
+		quietly npm ci --include=dev --ignore-scripts --no-audit --no-fund
+	fi
+}
+
 # Prints the major version of the PostgreSQL that PG_CONFIG means, if that is one of Debian's
 # (installed or not), and nothing otherwise.
 debian_postgres_major() {

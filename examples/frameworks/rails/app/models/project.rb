@@ -1,0 +1,3 @@
+class Project < ActiveRecord::Base
+  has_many :tasks, dependent: :destroy
+end
