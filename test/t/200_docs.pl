@@ -25,6 +25,7 @@ my @RUNNABLE = qw(
   docs/groups.md
   docs/migrations.md
   docs/personal-and-shared-rows.md
+  docs/recipes.md
   docs/roles.md
   docs/tenants-and-teams.md
 );
@@ -100,10 +101,18 @@ for my $page (@RUNNABLE)
 	check_output("$page:$examples[$_]{line}", $printed[$_], $examples[$_]{shown}) for 0 .. $#printed - 1;
 }
 
-# Other tests run the examples, so the code on this page need only be theirs.
-my $tested = join('', map { slurp_file($_) } glob('examples/recipes/*.* examples/api/src/*.ts'));
-ok(index($tested, $_->{body} =~ s/\n\z//r) >= 0, "docs/clients.md:$_->{line} is taken from examples/")
-  for blocks('docs/clients.md');
+# Other tests run the examples, so the code on these pages need only be theirs, however it is indented there.
+my %TAKEN_FROM = (
+	'docs/clients.md' => 'examples/recipes/*.* examples/api/src/*.ts',
+	'docs/frameworks.md' => 'examples/frameworks/{rails/{app/*,config,lib,test},django/shop,drizzle/src}/*.*');
+
+for my $page (sort keys %TAKEN_FROM)
+{
+	my $tested = join('', map { slurp_file($_) } glob($TAKEN_FROM{$page})) =~ s/^ +//mgr;
+
+	ok(index($tested, $_->{body} =~ s/\n\z//r =~ s/^ +//mgr) >= 0, "$page:$_->{line} is taken from examples/")
+	  for blocks($page);
+}
 
 for my $page (glob('README*.md docs/*.md examples/*/README*.md'))
 {
