@@ -22,9 +22,10 @@ SELECT t.function, t.relation, c.lineno, concat_ws(': ', c.level, c.message, c.d
 FROM (SELECT * FROM targets WHERE NOT unattached) AS t,
     plpgsql_check_function_tb(t.function, coalesce(t.relation, 0), fatal_errors => false,
         extra_warnings => true, oldtable => t.old_table, newtable => t.new_table) AS c
--- The functions of every way to belong take the same arguments, and EXECUTE fills the columns of findings.
+-- The functions of every way to belong take the same arguments, as do those that export a section, and
+-- EXECUTE fills the columns of findings.
 WHERE NOT (c.message ~ '^(unused parameter|parameter .* is never read)'
-           AND t.function::text ~ format('^defakto[.]_(%s)_', array_to_string(defakto._ways(), '|')))
+           AND t.function::text ~ format('^defakto[.]_(export|%s)_', array_to_string(defakto._ways(), '|')))
   AND NOT (c.message ~ 'OUT variable' AND t.function::text = 'defakto.findings()')
 UNION ALL
 SELECT function, NULL, NULL, 'cannot be checked, as it is the trigger of no table'

@@ -136,10 +136,11 @@ CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.set_role');
 
 CREATE FUNCTION defakto._remove_user(user_id uuid) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    leaving CONSTANT defakto.users := (SELECT u FROM defakto.users u WHERE u.id = user_id);
 BEGIN
     -- An invitation that was still open would let them back in.
-    DELETE FROM defakto.invitations i USING defakto.users u
-    WHERE u.id = user_id AND i.organization_id = u.organization_id AND i.email = u.name;
+    DELETE FROM defakto.invitations i WHERE i.organization_id = leaving.organization_id AND i.email = leaving.name;
     DELETE FROM defakto.users WHERE id = user_id;
 END
 $$;

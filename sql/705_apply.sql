@@ -63,7 +63,7 @@ DECLARE
     sections CONSTANT jsonb := defakto._sections();
     stage    record;
     steps    defakto._step[];
-    last     defakto._step[] := '{}';
+    last     defakto._step[] := '{}'::defakto._step[];
     field    text;
 BEGIN
     PERFORM defakto._require_token();

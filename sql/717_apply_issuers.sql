@@ -36,7 +36,7 @@ DECLARE
     wanted    defakto.issuers;
     bound_to  text;
     differing text;
-    trusts    defakto._step[] := '{}';
+    trusts    defakto._step[] := '{}'::defakto._step[];
 BEGIN
     FOR e IN SELECT * FROM unnest(defakto._entries(given, 'issuers', run)) WHERE entry <> 'null' LOOP
         PERFORM defakto._require_system('apply section "issuers"');

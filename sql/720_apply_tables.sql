@@ -139,7 +139,7 @@ DECLARE
     wanted   jsonb;
     t        record;
     held     jsonb;
-    replaced regclass[] := '{}';
+    replaced regclass[] := '{}'::regclass[];
 BEGIN
     PERFORM defakto._refuse_at(path, format('unknown table "%s"', left(path[2], 400)),
                                'Name it as in SQL, with double quotes around a name that has capitals.')

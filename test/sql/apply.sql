@@ -115,6 +115,22 @@ CALL t.is('system', t.in_org('acme', '{"owner": "lead@acme.example", "users": {"
 CALL t.applies('system', $${"organizations": {"acme": {"users": {"o'hara %s \\ \"); --": {"role": "auditor", "realms": {"webapp": ["realm_admin"]}}}}}}$$, 2);
 CALL t.is('system', $$SELECT name FROM defakto.users WHERE name LIKE 'o''%'$$, $$o'hara %s \ "); --$$);
 
+-- The rows and index entries that it reads for each user do not grow with their number.
+CREATE FUNCTION t.reads(statement text) RETURNS numeric LANGUAGE plpgsql AS $$
+DECLARE
+    query CONSTANT text := $q$SELECT sum(pg_stat_get_xact_tuples_returned(oid)) FROM pg_class WHERE relnamespace = 'defakto'::regnamespace$q$;
+    before numeric := t.run('superuser', query);
+BEGIN
+    CALL t.does('system', format('SELECT count(*) >= 300 FROM (%s) changes', statement), 'true');
+    RETURN t.run('superuser', query)::numeric - before;
+END
+$$;
+ANALYZE defakto.users, defakto.realm_role_assignments;
+SELECT t.reads(t.in_org('globex', jsonb_build_object('users', jsonb_object_agg(
+    n || '@globex.example', '{"role": "auditor", "realms": {"research": ["realm_admin"]}}'::jsonb)))) / 300 < 25 AS few_to_add
+FROM generate_series(1, 300) n;
+SELECT t.reads(t.in_org('globex', '{"users": {"owner@globex.example": {}}}', prune => true)) / 300 < 25 AS few_to_prune;
+
 -- A file is read as editors save it. What it cannot mean is refused, with the place.
 CREATE FUNCTION t.read(file bytea) RETURNS text LANGUAGE sql RETURN format('SELECT defakto.read_document(%L)', file);
 CALL t.is('nobody', t.read('\xefbbbf' || convert_to(E'{\r\n"é": 1}\r\n', 'UTF8')), '{"é": 1}');
