@@ -2,7 +2,7 @@
  * signatures.c
  *	  Public keys, and checking what they signed. All use of OpenSSL is here.
  *
- * - No error is raised while an object of OpenSSL's is held, other than those kept in "verifiers".
+ * - No error is raised while an object of OpenSSL's is held, other than those that are kept.
  * - A failure leaves errors on OpenSSL's queue, where the connection's TLS would take them for its
  *	 own. So each entry point empties the queue.
  */
@@ -63,13 +63,32 @@ static struct
 
 #define UNSIGNED(bytes) ((const unsigned char *) (bytes).data)
 
+/* Returns the length, or 0. The context is kept: OpenSSL 3 searches its providers for each new one.
+ */
+static unsigned int
+hash_with(const EVP_MD *hash, Bytes bytes, unsigned char *result)
+{
+	static EVP_MD_CTX *context = NULL;
+	static const EVP_MD *ready_for = NULL;
+	unsigned int len;
+	bool done;
+
+	if (context == NULL)
+		context = EVP_MD_CTX_new();
+	done = context != NULL &&
+		   EVP_DigestInit_ex(context, hash == ready_for ? NULL : hash, NULL) == 1 &&
+		   EVP_DigestUpdate(context, bytes.data, bytes.len) == 1 &&
+		   EVP_DigestFinal_ex(context, result, &len) == 1;
+	ready_for = done ? hash : NULL;
+	return done ? len : 0;
+}
+
 Digest
 digest_of(Bytes bytes)
 {
 	Digest digest;
 
-	if (EVP_Digest(bytes.data, bytes.len, (unsigned char *) digest.data, NULL, EVP_sha256(),
-				   NULL) != 1)
+	if (hash_with(EVP_sha256(), bytes, (unsigned char *) digest.data) != sizeof(digest))
 	{
 		ERR_clear_error();
 		elog(ERROR, "could not compute a SHA-256 digest");
@@ -227,10 +246,9 @@ static bool
 verify_hash(EVP_PKEY_CTX *context, const Algorithm *algorithm, Bytes message, Bytes signature)
 {
 	unsigned char hash[EVP_MAX_MD_SIZE];
-	unsigned int len;
+	unsigned int len = hash_with(algorithm->hash(), message, hash);
 
-	return EVP_Digest(message.data, message.len, hash, &len, algorithm->hash(), NULL) == 1 &&
-		   EVP_PKEY_verify(context, UNSIGNED(signature), signature.len, hash, len) == 1;
+	return len > 0 && EVP_PKEY_verify(context, UNSIGNED(signature), signature.len, hash, len) == 1;
 }
 
 /* A token has r and s side by side, and OpenSSL wants them in DER. */
