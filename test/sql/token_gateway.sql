@@ -93,7 +93,7 @@ ROLLBACK;
 
 -- With no token, every function of the API is refused, whatever the role was granted. Each is called directly,
 -- and through a superuser's SECURITY DEFINER function, with arguments that are as good as their names suggest.
--- survey only reads the catalog.
+-- survey only reads the catalog, and read_document its argument.
 CREATE ROLE regress_granted;
 GRANT USAGE ON SCHEMA defakto TO regress_granted;
 GRANT regress_granted TO regress_token_gateway;
@@ -123,7 +123,7 @@ SELECT oid::regprocedure AS function, proname, format('SELECT %s(%s)', oid::regp
         WHEN name LIKE '%\_column' THEN replace(name, 'column', 'id')
         ELSE 'new' END, type::regtype), ', ' ORDER BY n)
     FROM unnest(proargtypes::oid[], proargnames[1:pronargs]) WITH ORDINALITY a (type, name, n))) AS call
-FROM pg_proc WHERE pronamespace = 'defakto'::regnamespace AND proname !~ '^_' AND proname <> 'survey';
+FROM pg_proc WHERE pronamespace = 'defakto'::regnamespace AND proname !~ '^_' AND proname NOT IN ('survey', 'read_document');
 DO $$ BEGIN EXECUTE (SELECT format('GRANT EXECUTE ON FUNCTION %s TO regress_granted', string_agg(function::text, ', ')) FROM t.api); END $$;
 CALL t.is('superuser', $$SELECT count(*) > 45 FROM t.api$$, 'true');
 SELECT DISTINCT proname, t.run(:'nobody', statement, keep => false) AS outcome
