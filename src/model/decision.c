@@ -4,8 +4,8 @@
  *
  * Grants only add: a member may do an action if its organization role has it, or a role that it
  * holds in the realm concerned, by itself or through a group. A NULL Member is nobody, and may do
- *nothing. A NULL realm is the organization as a whole. Callers see to it that a realm is in the
- *member's organization.
+ * nothing. A NULL realm is the organization as a whole. Callers see to it that a realm is in the
+ * member's organization.
  */
 #include "postgres.h"
 

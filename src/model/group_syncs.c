@@ -1,7 +1,8 @@
 /*
  * group_syncs.c
- *	  Whether a token says that its subject has left a group. This is asked on every request, also
- *on a standby, so it is answered from the cache.
+ *	  Whether a token says that its subject has left a group.
+ *
+ * This is asked on every request, also on a standby, so it is answered from the cache.
  */
 #include "postgres.h"
 
