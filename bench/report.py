@@ -9,6 +9,7 @@ import statistics
 import time
 
 import children
+import groups
 import growth
 import keyed
 import own_rows
@@ -150,7 +151,8 @@ def main() -> None:
 
     suite = Suite(arguments.realms)
     cases = [*suite.cases(), *keyed.cases(suite), *own_rows.cases(suite),
-             *children.cases(arguments.realms), *tokens.cases(), *own_tables.cases()]
+             *children.cases(arguments.realms), *tokens.cases(), *groups.cases(suite),
+             *own_tables.cases()]
     names = [case.name for case in cases] + [MEMORY_CASE] + growth.names()
     for prefix in arguments.cases:
         if not any(name.startswith(prefix) for name in names):
