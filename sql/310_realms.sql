@@ -143,8 +143,9 @@ DECLARE
     holder     CONSTANT text := defakto._principal_name(principal);
     place      CONSTANT uuid := defakto._realm(org, realm);
     given      CONSTANT text := defakto._role_to_give(org, role, holder, place);
+    -- The lock keeps the name the user's.
     as_user    CONSTANT uuid :=
-        (SELECT u.id FROM defakto.users u WHERE u.organization_id = org AND u.name = holder);
+        (SELECT u.id FROM defakto.users u WHERE u.organization_id = org AND u.name = holder FOR KEY SHARE);
     as_account CONSTANT uuid :=
         (SELECT s.id FROM defakto.service_accounts s WHERE s.organization_id = org AND s.principal = holder);
     most       CONSTANT integer := 20000;

@@ -13,6 +13,7 @@ CREATE TABLE defakto.groups (
     CONSTRAINT groups_id_key UNIQUE (organization_id, id),
     UNIQUE (organization_id, name),
     UNIQUE (organization_id, external_id),
+    UNIQUE (organization_id, id, external_id),
     FOREIGN KEY (organization_id, role) REFERENCES defakto.roles (organization_id, name)
 );
 CREATE INDEX ON defakto.groups (organization_id, role);
@@ -37,11 +38,13 @@ CREATE TABLE defakto.group_members (
     CHECK (num_nonnulls(user_id, service_account_id) = 1),
     CHECK ((source IS NULL) = (external_id IS NULL)),
     FOREIGN KEY (organization_id, group_id) REFERENCES defakto.groups (organization_id, id) ON DELETE CASCADE,
+    FOREIGN KEY (organization_id, group_id, external_id)
+        REFERENCES defakto.groups (organization_id, id, external_id) ON DELETE CASCADE,
     FOREIGN KEY (organization_id, user_id) REFERENCES defakto.users (organization_id, id) ON DELETE CASCADE,
     FOREIGN KEY (organization_id, service_account_id)
         REFERENCES defakto.service_accounts (organization_id, id) ON DELETE CASCADE
 );
-CREATE INDEX ON defakto.group_members (organization_id, group_id);
+CREATE INDEX ON defakto.group_members (organization_id, group_id, external_id);
 CREATE INDEX ON defakto.group_members (user_id) WHERE user_id IS NOT NULL;
 CREATE INDEX ON defakto.group_members (service_account_id) WHERE service_account_id IS NOT NULL;
 COMMENT ON TABLE defakto.group_members IS 'Who is in which group, once for each source that says so.';
@@ -132,18 +135,22 @@ BEGIN
         after.role := defakto._group_role(org, nullif(role, ''));
     END IF;
     after.external_id := nullif(coalesce(external_id, before.external_id), '');
+    IF before.role IS NOT NULL AND after.role IS NULL OR before.external_id <> coalesce(after.external_id, '') THEN
+        PERFORM defakto._organization(organization, 'role_assignment.delete');
+    END IF;
 
     IF after.external_id IS DISTINCT FROM before.external_id THEN
         IF after.external_id IS NOT NULL THEN
             PERFORM defakto._require_group_held(before);
         END IF;
-        IF before.external_id IS NOT NULL THEN
-            PERFORM defakto._organization(organization, 'role_assignment.delete');
-        END IF;
+        -- The lock waits for the syncs that are adding members under the old id.
+        PERFORM FROM defakto.groups g WHERE g.id = before.id FOR UPDATE;
         DELETE FROM defakto.group_members m
-        WHERE m.organization_id = org AND m.group_id = before.id AND m.source IS NOT NULL;
+        WHERE (m.organization_id, m.group_id, m.external_id) = (org, before.id, before.external_id);
     END IF;
     UPDATE defakto.groups g SET role = after.role, external_id = after.external_id WHERE g.id = before.id;
+EXCEPTION WHEN foreign_key_violation THEN
+    RAISE serialization_failure USING MESSAGE = 'could not serialize access due to a concurrent sync of the group';
 END
 $$;
 COMMENT ON FUNCTION defakto.update_group IS
@@ -163,18 +170,18 @@ COMMENT ON FUNCTION defakto.delete_group IS
     'Deletes a group, with its memberships and realm roles. Needs role_assignment.delete.';
 CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.delete_group');
 
-CREATE FUNCTION defakto._memberships(principal text)
+CREATE FUNCTION defakto._memberships(principal text, organization uuid)
 RETURNS TABLE (organization_id uuid, user_id uuid, service_account_id uuid)
-LANGUAGE plpgsql STABLE ROWS 1 SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql ROWS 1 SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    RETURN QUERY
-    SELECT u.organization_id, u.id, NULL::uuid FROM defakto.users u WHERE u.name = _memberships.principal
-    UNION ALL
-    SELECT s.organization_id, NULL, s.id FROM defakto.service_accounts s WHERE s.principal = _memberships.principal;
+    RETURN QUERY SELECT u.organization_id, u.id, NULL::uuid FROM defakto.users u
+    WHERE u.name = _memberships.principal AND u.organization_id = coalesce(organization, u.organization_id) FOR KEY SHARE;
+    RETURN QUERY SELECT s.organization_id, NULL::uuid, s.id FROM defakto.service_accounts s
+    WHERE s.principal = _memberships.principal AND s.organization_id = coalesce(organization, s.organization_id) FOR KEY SHARE;
 END
 $$;
 COMMENT ON FUNCTION defakto._memberships IS
-    'The organizations that a principal is in, with its id in each.';
+    'A principal''s id in one organization or, with NULL, in each of its own. It is kept from being renamed or deleted.';
 
 CREATE FUNCTION defakto.add_to_group(principal text, group_name text, organization text DEFAULT NULL)
 RETURNS void LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -185,7 +192,7 @@ DECLARE
     member record;
 BEGIN
     PERFORM defakto._require_group_held(target);
-    SELECT * INTO member FROM defakto._memberships(holder) m WHERE m.organization_id = org;
+    SELECT * INTO member FROM defakto._memberships(holder, org);
     IF NOT FOUND THEN
         PERFORM defakto._refuse_unknown('principal', principal);
     END IF;
@@ -200,18 +207,26 @@ COMMENT ON FUNCTION defakto.add_to_group IS
     'Puts a member into a group. Needs role_assignment.create, and all that the group holds.';
 CALL defakto._grant_to('let_in', 'EXECUTE ON FUNCTION defakto.add_to_group');
 
-CREATE FUNCTION defakto.remove_from_group(principal text, group_name text, organization text DEFAULT NULL)
-RETURNS void LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+CREATE FUNCTION defakto._remove_from_group(principal text, group_name text, organization text, synced_too boolean)
+RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     org    CONSTANT uuid := defakto._organization(organization, 'role_assignment.delete');
     holder CONSTANT text := defakto._principal_name(principal);
     target CONSTANT defakto.groups := defakto._group_to_change(org, group_name);
 BEGIN
-    DELETE FROM defakto.group_members m WHERE m.principal = holder AND m.organization_id = org AND m.group_id = target.id;
+    DELETE FROM defakto.group_members m
+    WHERE m.principal = holder AND m.organization_id = org AND m.group_id = target.id AND (synced_too OR m.source IS NULL);
     IF NOT FOUND THEN
         RAISE invalid_parameter_value USING MESSAGE = format('"%s" is not in group "%s"', holder, group_name);
     END IF;
 END
+$$;
+COMMENT ON FUNCTION defakto._remove_from_group IS
+    'Ends the membership that add_to_group made, or those of syncs too. Needs role_assignment.delete.';
+
+CREATE FUNCTION defakto.remove_from_group(principal text, group_name text, organization text DEFAULT NULL)
+RETURNS void LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+    SELECT defakto._remove_from_group(principal, group_name, organization, synced_too => true)
 $$;
 COMMENT ON FUNCTION defakto.remove_from_group IS
     'Takes a member out of a group, whichever sources put it there. Needs role_assignment.delete.';

@@ -10,36 +10,37 @@ COMMENT ON TABLE defakto._group_syncs IS 'How new the last word of each source o
 CALL defakto._keep('defakto._group_syncs');
 CALL defakto._signal_changes('defakto._group_syncs', 'principal');
 
--- The same token again writes nothing. A newer one locks the row, so syncs take turns.
+-- The same token again writes nothing. Whatever does write locks the member and then the row of the
+-- last sync, so syncs take turns with each other and with a rename.
 CREATE FUNCTION defakto._sync_token_groups(
     principal text, external_ids text[], source text, issued_at timestamptz, organization uuid)
 RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     holder CONSTANT text := principal;
     origin CONSTANT text := source;
-    last   timestamptz := (SELECT s.as_of FROM defakto._group_syncs s WHERE s.principal = holder AND s.source = origin);
-    adds   boolean := false;
+    last   CONSTANT timestamptz := (SELECT s.as_of FROM defakto._group_syncs s WHERE s.principal = holder AND s.source = origin);
+    adds   boolean;
 BEGIN
-    IF (last >= issued_at) IS NOT TRUE AND EXISTS (SELECT FROM defakto._memberships(holder)) THEN
-        INSERT INTO defakto._group_syncs AS s VALUES (holder, origin, issued_at)
-        ON CONFLICT ON CONSTRAINT _group_syncs_pkey DO UPDATE SET as_of = issued_at WHERE s.as_of < issued_at;
-        adds := FOUND;
-        last := (SELECT s.as_of FROM defakto._group_syncs s WHERE s.principal = holder AND s.source = origin);
-    END IF;
-    IF last > issued_at THEN
+    IF last > issued_at OR last = issued_at AND NOT EXISTS (
+        SELECT FROM defakto.group_members m WHERE m.principal = holder AND m.source = origin AND m.external_id <> ALL (external_ids)) THEN
+        RETURN;
+    ELSIF NOT EXISTS (SELECT FROM defakto._memberships(holder, NULL)) THEN
         RETURN;
     END IF;
+    INSERT INTO defakto._group_syncs AS s VALUES (holder, origin, issued_at)
+    ON CONFLICT ON CONSTRAINT _group_syncs_pkey DO UPDATE SET as_of = issued_at WHERE s.as_of < issued_at;
+    adds := FOUND;
 
     DELETE FROM defakto.group_members m
     WHERE m.principal = holder AND m.source = origin AND m.organization_id = coalesce(organization, m.organization_id)
-      AND m.external_id <> ALL (external_ids);
+      AND m.external_id <> ALL (external_ids)
+      AND issued_at = (SELECT s.as_of FROM defakto._group_syncs s WHERE s.principal = holder AND s.source = origin);
     IF adds THEN
         -- The lock waits for a change of the group's external id, and then looks again.
         INSERT INTO defakto.group_members (organization_id, group_id, principal, source, external_id, user_id, service_account_id)
         SELECT g.organization_id, g.id, holder, origin, g.external_id, m.user_id, m.service_account_id
-        FROM defakto._memberships(holder) m
+        FROM defakto._memberships(holder, organization) m
         JOIN defakto.groups g ON g.organization_id = m.organization_id AND g.external_id = ANY (external_ids)
-        WHERE m.organization_id = coalesce(organization, m.organization_id)
         FOR KEY SHARE OF g ON CONFLICT DO NOTHING;
     END IF;
 END
@@ -52,6 +53,7 @@ RETURNS void LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_
 DECLARE
     holder CONSTANT text := defakto._principal_name(principal);
     org    uuid;
+    moment timestamptz;
 BEGIN
     PERFORM defakto._refuse_token_gateway('sync groups');
     IF @extschema@.defakto_principal() IS NOT NULL THEN
@@ -66,14 +68,15 @@ BEGIN
         RAISE invalid_parameter_value USING MESSAGE = 'external_ids must be a list without nulls';
     END IF;
     PERFORM defakto._well_formed('name', coalesce(source, ''));
-    IF NOT EXISTS (SELECT FROM defakto._memberships(holder) m WHERE m.organization_id = coalesce(org, m.organization_id)) THEN
+    IF NOT EXISTS (SELECT FROM defakto._memberships(holder, org)) THEN
         PERFORM defakto._refuse_unknown('principal', principal);
     END IF;
 
-    -- It is newer than any token, even one from a clock that is ahead.
-    PERFORM defakto._sync_token_groups(holder, external_ids, source, greatest(clock_timestamp(), (
-        SELECT s.as_of + interval '1 microsecond' FROM defakto._group_syncs s
-        WHERE s.principal = holder AND s.source = sync_groups.source FOR UPDATE)), org);
+    -- It waits its turn, and is then newer than any token, even one from a clock that is ahead.
+    INSERT INTO defakto._group_syncs AS s VALUES (holder, source, '-infinity')
+    ON CONFLICT ON CONSTRAINT _group_syncs_pkey DO UPDATE SET as_of = s.as_of
+    RETURNING greatest(clock_timestamp(), s.as_of + interval '1 microsecond') INTO moment;
+    PERFORM defakto._sync_token_groups(holder, external_ids, source, moment, org);
 END
 $$;
 COMMENT ON FUNCTION defakto.sync_groups IS

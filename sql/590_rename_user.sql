@@ -1,21 +1,33 @@
 -- A user changes their name, or leaves.
 
-CREATE FUNCTION defakto._table_naming(name text) RETURNS regclass
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-    place record;
+-- The shards of Citus would seem empty to the table's owner. The system's own role sees them, or fails.
+CREATE FUNCTION defakto._shards_hold(relation regclass, user_column name, name text) RETURNS boolean
+LANGUAGE plpgsql SET row_security = off SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    FOR place IN
-        SELECT relation, user_column::name
-        FROM defakto._protections(), coalesce(declaration ->> 'user_column', declaration ->> 'author_column') user_column
-        WHERE user_column IS NOT NULL ORDER BY 1
-    LOOP
-        IF defakto._rows_with_key(place.relation, place.user_column, name, defakto._key_id(name)) <> '{}' THEN
-            RETURN place.relation;
-        END IF;
-    END LOOP;
-    RETURN NULL;
+    PERFORM defakto._run_as(quote_ident(defakto._session_role())::regrole, format('DO %L', format(
+        'BEGIN IF EXISTS (SELECT FROM %s t WHERE t.%I::text IN (%L, %L)) THEN RAISE SQLSTATE ''DK001''; END IF; END',
+        relation, user_column, name, defakto._key_id(name))));
+    RETURN false;
+EXCEPTION WHEN SQLSTATE 'DK001' THEN
+    RETURN true;
 END
+$$;
+COMMENT ON FUNCTION defakto._shards_hold IS 'Whether a column of a distributed table holds the name.';
+
+CREATE FUNCTION defakto._user_columns() RETURNS TABLE (relation regclass, user_column name)
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT relation, user_column::name
+    FROM defakto._protections(), coalesce(declaration ->> 'user_column', declaration ->> 'author_column') user_column
+    WHERE user_column IS NOT NULL ORDER BY 1
+$$;
+COMMENT ON FUNCTION defakto._user_columns IS 'The personal and author columns of protected tables.';
+
+CREATE FUNCTION defakto._table_naming(name text) RETURNS regclass
+LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
+    SELECT relation FROM defakto._user_columns()
+    WHERE CASE WHEN relation = ANY (defakto._distributed_tables()) THEN defakto._shards_hold(relation, user_column, name)
+               ELSE defakto._rows_with_key(relation, user_column, name, defakto._key_id(name)) <> '{}' END
+    LIMIT 1
 $$;
 COMMENT ON FUNCTION defakto._table_naming IS
     'A table in which a personal or author column holds the name, or NULL.';
@@ -53,12 +65,17 @@ DECLARE
 BEGIN
     PERFORM defakto._require_system('rename a user');
     PERFORM defakto._well_formed('user name', after);
-    -- Nobody joins under either name meanwhile, or is given a role under the old one.
-    LOCK defakto.users, defakto.realm_role_assignments, defakto.group_members IN SHARE ROW EXCLUSIVE MODE;
     IF current_setting('transaction_isolation') <> 'read committed' THEN
         RAISE invalid_transaction_state USING
             MESSAGE = 'rename_user must run at READ COMMITTED', DETAIL = 'An older snapshot could miss a use of either name.';
     END IF;
+
+    -- Nobody writes a row under either name meanwhile, or joins. Whoever gives a user a role or a
+    -- group locks their row first, and so waits here, or is waited for.
+    FOR holder IN SELECT relation FROM defakto._user_columns() LOOP
+        EXECUTE format('LOCK %s IN SHARE MODE', holder);
+    END LOOP;
+    LOCK defakto.users IN EXCLUSIVE MODE;
 
     IF NOT EXISTS (SELECT FROM defakto.users u WHERE u.name = before) THEN
         PERFORM defakto._refuse_unknown('user', name);

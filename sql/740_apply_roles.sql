@@ -22,7 +22,7 @@ COMMENT ON FUNCTION defakto._role_parents IS 'By name, what each role inherits f
 CREATE FUNCTION defakto._lineage(role text, parents jsonb) RETURNS text[]
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    lineage text[] := '{}';
+    lineage text[] := '{}'::text[];
 BEGIN
     -- A chain that long is refused anyway.
     WHILE role IS NOT NULL AND cardinality(lineage) < 64 LOOP
@@ -34,15 +34,28 @@ END
 $$;
 COMMENT ON FUNCTION defakto._lineage IS 'A role, the one that it inherits from, and so on.';
 
+CREATE FUNCTION defakto._own_groups(organization uuid) RETURNS SETOF defakto.groups
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT * FROM defakto.groups WHERE organization_id = organization AND id IN (
+        SELECT group_id FROM defakto.group_members
+        WHERE organization_id = organization AND principal = @extschema@.defakto_principal())
+$$;
+COMMENT ON FUNCTION defakto._own_groups IS 'The groups that the acting principal is in.';
+
 CREATE FUNCTION defakto._own_roles(organization uuid) RETURNS text[]
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     SELECT ARRAY(SELECT unnest(defakto._lineage(role, defakto._role_parents(organization))) FROM (
         SELECT role FROM defakto._my_organizations() WHERE id = organization
         UNION
         SELECT role FROM defakto.realm_role_assignments
-        WHERE organization_id = organization AND principal = @extschema@.defakto_principal()) own)
+        WHERE organization_id = organization AND principal = @extschema@.defakto_principal()
+        UNION
+        SELECT role FROM defakto._own_groups(organization)
+        UNION
+        SELECT role FROM defakto.group_realm_roles
+        WHERE organization_id = organization AND group_id IN (SELECT id FROM defakto._own_groups(organization))) own)
 $$;
-COMMENT ON FUNCTION defakto._own_roles IS 'The roles that the acting principal was given, and those that they inherit from.';
+COMMENT ON FUNCTION defakto._own_roles IS 'The roles that the acting principal or its groups were given, and those that they inherit from.';
 
 CREATE FUNCTION defakto._plan_roles(given jsonb, run defakto._run) RETURNS SETOF defakto._step
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$

@@ -25,6 +25,23 @@ my $ACME = q{organization => 'acme'};
 our $GRANT_LEAD = "SELECT defakto.assign_realm_role('lead\@acme.example', 'payments', $ACME)";
 our $REVOKE_LEAD = "SELECT defakto.remove_realm_role('lead\@acme.example', 'payments', $ACME)";
 
+# The Auditor has access through a new group, which is given a role by the first call and loses it by the second.
+sub through_group
+{
+	my ($name, $give, $take) = @_;
+
+	return {
+		name => $name,
+		who => 'auditor@acme.example',
+		before => "SELECT defakto.create_group('team', external_id => 'dir-team', $ACME);"
+		  . "SELECT defakto.sync_groups('auditor\@acme.example', '{dir-team}', 'directory');"
+		  . "SELECT defakto.$give",
+		revoke => "SELECT defakto.$take",
+		after => "SELECT defakto.delete_group(name, $ACME) FROM defakto.groups WHERE name = 'team'"
+	};
+}
+my $OPERATORS = "update_group('team', 'operator', $ACME)";
+
 # Each leaves the decisions as it found them.
 my @REVOCATIONS = (
 	{
@@ -56,6 +73,21 @@ my @REVOCATIONS = (
 		who => 'support@acme.example',
 		before => "SELECT defakto.update_role('support', '{ticket.read}', $ACME)",
 		revoke => "SELECT defakto.update_role('support', '{}', $ACME)"
+	},
+	through_group('a member is taken out of a group', $OPERATORS, "remove_from_group('auditor\@acme.example', 'team', $ACME)"),
+	through_group('a sync drops a group', $OPERATORS, "sync_groups('auditor\@acme.example', '{}', 'directory')"),
+	through_group('a group is demoted', $OPERATORS, "update_group('team', 'auditor', $ACME)"),
+	through_group('a group gets another external id', $OPERATORS, "update_group('team', external_id => 'other', $ACME)"),
+	through_group('a group is deleted', $OPERATORS, "delete_group('team', $ACME)"),
+	through_group(
+		'a group loses a realm role',
+		"assign_group_realm_role('team', 'payments', $ACME)",
+		"remove_group_realm_role('team', 'payments', $ACME)"),
+	{
+		name => 'a user is renamed',
+		who => 'lead@acme.example',
+		revoke => q{SELECT defakto.rename_user('lead@acme.example', 'head@acme.example')},
+		after => q{SELECT defakto.rename_user('head@acme.example', 'lead@acme.example')}
 	},
 	{
 		name => 'the minimum role is raised',

@@ -22,6 +22,7 @@ setup { SET ROLE regress_gateway; SET defakto.principal = 'owner@acme.example'; 
 step demote_partner { BEGIN; SELECT FROM defakto.set_role('partner@acme.example', 'auditor'); }
 step delete_partner { BEGIN; SELECT FROM defakto.delete_user('partner@acme.example'); }
 step step_down      { BEGIN; SELECT FROM defakto.set_role('owner@acme.example', 'auditor'); }
+step walk_out       { BEGIN; SELECT FROM defakto.leave_organization(); }
 step commit         { COMMIT; }
 step rollback       { ROLLBACK; }
 
@@ -34,6 +35,7 @@ step as_system       { RESET ROLE; RESET defakto.principal; }
 step demote_owner    { SELECT FROM defakto.set_role('owner@acme.example', 'auditor', 'acme'); }
 step delete_owner    { SELECT FROM defakto.delete_user('owner@acme.example', 'acme'); }
 step leave           { SELECT FROM defakto.delete_user('partner@acme.example'); }
+step walk_out_too    { SELECT FROM defakto.leave_organization(); }
 step update_table    { UPDATE defakto.users SET role = 'auditor' WHERE name = 'owner@acme.example'; }
 step take_snapshot   { BEGIN; SELECT; }
 step end             { ROLLBACK; }
@@ -55,6 +57,10 @@ permutation serializable delete_partner delete_owner commit one_owner
 permutation read_committed step_down leave commit one_owner
 permutation repeatable_read step_down leave commit one_owner
 permutation serializable step_down leave commit one_owner
+permutation read_committed walk_out walk_out_too commit one_owner
+permutation repeatable_read walk_out walk_out_too commit one_owner
+permutation serializable walk_out walk_out_too commit one_owner
+permutation read_committed step_down walk_out_too commit one_owner
 
 # The system is bound too.
 permutation read_committed as_system demote_partner delete_owner commit one_owner

@@ -89,6 +89,72 @@ CALL t.is('lead@acme.example', $$SELECT defakto.set_role('manager@acme.example',
 CALL t.is('lead@acme.example', $$SELECT defakto.assign_group_realm_role('web', 'payments')$$, '');
 CALL t.is('manager@acme.example', $$SELECT defakto.add_to_group('operator@acme.example', 'web')$$, '');
 
+-- To remove a role or an external id takes role_assignment.delete, also beside setting the other.
+BEGIN;
+SELECT defakto.create_group('readers', 'auditor', 'dir-readers', 'acme') AS id,
+       defakto.update_role('clerk', '{role_assignment.create, user.change_role}', organization => 'acme') \gset
+CALL t.is('lead@acme.example', $$SELECT defakto.update_group('readers', '', 'dir-readers')$$, '42501');
+CALL t.is('lead@acme.example', $$SELECT defakto.update_group('readers', 'auditor', '')$$, '42501');
+CALL t.is('lead@acme.example', $$SELECT defakto.update_group('readers', external_id => 'other')$$, '42501');
+CALL t.is('lead@acme.example', $$SELECT defakto.update_group('readers', 'clerk', 'dir-readers')$$, '');
+
+-- What a group has only for a time, its members cannot hand out.
+SELECT defakto.assign_group_realm_role('readers', 'webapp', expires_at => now() + '1 day', organization => 'acme'),
+       defakto.add_to_group('lead@acme.example', 'readers', 'acme') \gset
+CALL t.is('lead@acme.example', :'touch', '3 rows');
+CALL t.is('lead@acme.example', $$SELECT defakto.add_to_group('operator@acme.example', 'readers')$$, '42501');
+CALL t.is('lead@acme.example', $$SELECT defakto.assign_realm_role('lead@acme.example', 'webapp')$$, '42501');
+ROLLBACK;
+
+-- A reader who is isolated to a realm learns of no other from groups, nor from their log.
+BEGIN;
+SELECT defakto.create_role('isolated', '{role_assignment.read, role_assignment.create, audit_log.read}', organization => 'acme') AS id,
+       defakto.add_user('team@acme.example', 'isolated', 'acme'), defakto.create_group('team', organization => 'acme'),
+       defakto.assign_group_realm_role('team', 'payments', organization => 'acme'),
+       defakto.add_to_group('team@acme.example', 'team', 'acme') \gset
+CALL t.is('team@acme.example', $$SELECT name FROM defakto.clusters ORDER BY 1$$, 'pay-1,pay-2');
+CALL t.is('team@acme.example', $$SELECT DISTINCT realm_id = t.id('payments') FROM defakto.group_realm_roles$$, 'true');
+CALL t.is('team@acme.example', $$SELECT DISTINCT realm_id = t.id('payments') FROM defakto.audit_log
+                                 WHERE target_table = 'group_realm_roles'$$, 'true');
+CALL t.is('team@acme.example', $$SELECT defakto.assign_group_realm_role('team', 'webapp')$$, '22023');
+CALL t.is('team@acme.example', $$SELECT reason ~ 'webapp' FROM defakto.explain('auditor@acme.example', 'realm.create')$$, 'false');
+
+-- Parallel workers know the groups of whoever is acting.
+SELECT defakto.create_group('also', 'isolated', organization => 'acme') AS id, defakto.add_to_group('team@acme.example', 'also', 'acme') \gset
+SELECT count(set_config(name, CASE WHEN name ~ 'leader' THEN 'off' WHEN name ~ 'debug|force' THEN 'on' ELSE '0' END, true))
+FROM pg_settings WHERE name ~ '^(parallel_.*(cost|participation)|min_parallel_table.*|debug_parallel_query|force_parallel_mode)$' \gset
+CREATE FUNCTION t.workers(query text) RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE
+    plan jsonb;
+BEGIN
+    EXECUTE 'EXPLAIN (ANALYZE, FORMAT JSON) ' || query INTO plan;
+    RETURN plan @? '$.**."Workers Launched" ? (@ > 0)';
+END
+$$;
+CALL t.become('team@acme.example');
+SELECT t.workers('SELECT count(*) FROM defakto.clusters') \gset
+CALL t.same(:'workers', 't');
+SELECT count(*) AS n FROM defakto.clusters \gset
+CALL t.same(:'n', '2');
+CALL t.become('superuser');
+SELECT defakto.update_group('also', 'auditor', organization => 'acme') \gset
+CALL t.become('team@acme.example');
+SELECT count(*) AS n FROM defakto.clusters \gset
+CALL t.same(:'n', '4');
+ROLLBACK;
+
+-- The groups of an organization have a limited number of realm roles.
+BEGIN;
+SET LOCAL session_replication_role = replica;
+INSERT INTO defakto.group_realm_roles (organization_id, group_id, realm_id, role, ordinal)
+SELECT o, g, g, 'realm_admin', n FROM t.org('acme') o,
+     generate_series((SELECT count(*) + 1 FROM defakto.group_realm_roles), 99999) n, t.id(n::text) g;
+RESET session_replication_role;
+CALL t.does(:'owner', $$SELECT defakto.assign_group_realm_role('admins', 'webapp')$$, '');
+CALL t.is(:'owner', $$SELECT defakto.assign_group_realm_role('admins', 'payments')$$,
+    '54000 | too many realm roles for the groups of one organization | That would be 100001, and the limit is 100000.');
+ROLLBACK;
+
 -- A service account keeps its limits.
 SELECT defakto.create_role('all', '{}', inherits => 'owner', organization => 'acme'),
        defakto.create_group('programs', 'all', organization => 'acme') AS id,

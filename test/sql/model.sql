@@ -1,4 +1,4 @@
--- Random organizations, roles and assignments: every answer agrees with a small model of the rules.
+-- Random organizations, roles, groups and assignments: every answer agrees with a small model of the rules.
 \i test/fixture.sql
 
 -- Chance comes from a hash of the seed, which is the same on every version of the server.
@@ -35,25 +35,40 @@ SELECT org, principal, realm, r.role,
        (ARRAY['lasting', 'lasting', 'expiring', 'expired'])[1 + t.roll(4, 'term', org, principal, realm, r.role)] AS term
 FROM t.members JOIN t.realms USING (org), unnest('{realm_admin, realm1, realm2, realm3, realm4}'::text[]) r (role)
 WHERE t.roll(CASE t.roll(3, 'busy', principal) WHEN 0 THEN 2 ELSE 12 END, org, principal, realm, r.role) = 0;
+CREATE TABLE t.groups AS
+SELECT org, 'g' || n AS name, (ARRAY['organization' || 1 + t.roll(4, 'given', org, n::text), 'auditor', 'operator'])[n] AS role
+FROM t.organizations, generate_series(1, 6) n;
+CREATE TABLE t.group_assignments AS
+SELECT org, name, realm, r.role,
+       (ARRAY['lasting', 'lasting', 'expiring', 'expired'])[1 + t.roll(4, 'term', org, name, realm, r.role)] AS term
+FROM t.groups JOIN t.realms USING (org), unnest('{realm_admin, realm1, realm2, realm3, realm4}'::text[]) r (role)
+WHERE t.roll(10, org, name, realm, r.role) = 0;
+CREATE TABLE t.group_members AS
+SELECT org, name, principal, source FROM t.groups JOIN t.members USING (org), unnest('{hand, directory}'::text[]) source
+WHERE t.roll(CASE WHEN name > 'g3' THEN 8 ELSE 24 END, org, name, principal, source) = 0;
 
 -- The model's rules.
+CREATE TABLE t.held AS
+SELECT org, principal, NULL AS realm, role, NULL AS through FROM t.members
+UNION SELECT org, principal, realm, role, NULL FROM t.assignments WHERE term <> 'expired'
+UNION SELECT org, principal, NULL, role, name FROM t.group_members JOIN t.groups USING (org, name) WHERE role IS NOT NULL
+UNION SELECT org, principal, realm, role, name FROM t.group_members JOIN t.group_assignments USING (org, name) WHERE term <> 'expired';
 CREATE TABLE t.gives AS
 WITH RECURSIVE lineage (org, role, ancestor) AS (
-    SELECT org, role, role FROM (SELECT org, role FROM t.members UNION SELECT org, role FROM t.assignments) held
+    SELECT org, role, role FROM t.held
     UNION SELECT l.org, l.role, r.inherits FROM lineage l JOIN t.roles r ON (r.org, r.role) = (l.org, l.ancestor))
 SELECT DISTINCT l.org, l.role, a.action
 FROM lineage l LEFT JOIN t.ranks k ON k.role = l.ancestor LEFT JOIN t.roles r ON (r.org, r.role) = (l.org, l.ancestor),
      t.actions a
 WHERE k.rank >= a.minimum OR l.ancestor = 'realm_admin' AND a.delegated OR a.action = ANY (r.actions);
 CREATE TABLE t.grants AS
-SELECT org, principal, action, realm, h.role
-FROM (SELECT org, principal, NULL AS realm, role FROM t.members
-      UNION ALL SELECT org, principal, realm, role FROM t.assignments WHERE term <> 'expired') h
-JOIN t.gives USING (org, role) JOIN t.actions USING (action) JOIN t.members m USING (org, principal)
+SELECT org, principal, action, realm, concat(h.role, ' (group ' || through || ')') AS via,
+       ARRAY[(realm IS NOT NULL OR through IS NOT NULL)::text, h.role, coalesce(through, '')] COLLATE "C" AS place
+FROM t.held h JOIN t.gives USING (org, role) JOIN t.actions USING (action) JOIN t.members m USING (org, principal)
 WHERE NOT (m.program AND (minimum = 5 OR action = 'service_account.create'));
 CREATE TABLE t.places AS SELECT * FROM t.realms UNION ALL SELECT org, NULL, NULL FROM t.organizations;
 CREATE TABLE t.allowed AS
-SELECT g.org, principal, action, p.realm, string_agg(role, ', ' ORDER BY g.realm NULLS FIRST, role COLLATE "C") AS via
+SELECT g.org, principal, action, p.realm, string_agg(via, ', ' ORDER BY g.realm NULLS FIRST, place) AS via
 FROM t.grants g JOIN t.places p ON p.org = g.org AND (g.realm IS NULL OR g.realm = p.realm) GROUP BY 1, 2, 3, 4;
 
 -- The same facts in the product. Each table has a row in each realm, and one in none.
@@ -69,6 +84,12 @@ BEGIN
     PERFORM defakto.create_service_account(split_part(principal, '/', 2), role, org) FROM t.members WHERE program;
     PERFORM defakto.assign_realm_role(principal, realm, role, clock_timestamp() + CASE term
         WHEN 'expiring' THEN interval '1 day' WHEN 'expired' THEN '1 ms' END, org) FROM t.assignments;
+    PERFORM defakto.create_group(name, role, 'dir-' || name, org) FROM t.groups;
+    PERFORM defakto.assign_group_realm_role(name, realm, role, clock_timestamp() + CASE term
+        WHEN 'expiring' THEN interval '1 day' WHEN 'expired' THEN '1 ms' END, org) FROM t.group_assignments;
+    PERFORM defakto.add_to_group(principal, name, org) FROM t.group_members WHERE source = 'hand';
+    PERFORM defakto.sync_groups(principal, array_agg('dir-' || name), source, org)
+    FROM t.group_members WHERE source <> 'hand' GROUP BY org, principal, source;
     PERFORM pg_sleep(0.002);
 END
 $$;
@@ -92,6 +113,10 @@ SELECT (SELECT count(*) FROM t.members) AS members,
        (SELECT count(*) FROM t.members JOIN t.places USING (org), t.actions) AS questions,
        (SELECT count(*) FROM t.allowed) AS allowed,
        (SELECT count(*) FROM t.allowed WHERE via LIKE 'realm%') AS by_realm_role;
+SELECT (SELECT count(*) FROM t.group_members) AS memberships,
+       (SELECT count(*) - count(DISTINCT (org, name, principal)) FROM t.group_members) AS from_two_sources,
+       (SELECT count(*) FROM t.group_members JOIN t.group_assignments USING (org, name) WHERE term = 'expired') AS expired,
+       (SELECT count(*) FROM t.allowed WHERE via ~ '^(\w+ \(group g.\)(, )?)+$') AS by_groups_alone;
 
 -- Two queries give the same rows, as often.
 CREATE PROCEDURE t.agree(product text, model text) LANGUAGE plpgsql AS $$
@@ -116,7 +141,7 @@ CALL t.agree('SELECT org, principal, action, realm, via FROM t.places, t.actions
              'TABLE t.allowed');
 CALL t.agree($$SELECT org, principal, action, split_part(realm, '/', 2), via
                FROM t.members, defakto.permissions(principal, org) JOIN t.actions USING (action)$$,
-             $$SELECT org, principal, action, realm, string_agg(role, ', ' ORDER BY role COLLATE "C")
+             $$SELECT org, principal, action, realm, string_agg(via, ', ' ORDER BY place)
                FROM t.grants GROUP BY 1, 2, 3, 4$$);
 
 -- What each member gets when acting: from new plans, and from ones that all members share.

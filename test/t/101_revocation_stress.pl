@@ -21,7 +21,10 @@ my @CHANGES = (
 	[ q{assign_realm_role('p0', 'payments')}, q{remove_realm_role('p0', 'payments')} ],
 	[ q{assign_realm_role('p1', 'payments')}, q{remove_realm_role('p1', 'payments')} ],
 	[ q{set_role('p2', 'operator')}, q{set_role('p2', 'auditor')} ],
-	[ q{update_role('support', '{ticket.read}')}, q{update_role('support', '{}')} ]);
+	[ q{update_role('support', '{ticket.read}')}, q{update_role('support', '{}')} ],
+	[ q{add_to_group('p4', 'operators')}, q{remove_from_group('p4', 'operators')} ],
+	[ q{update_group('of p5', 'operator')}, q{update_group('of p5', '')} ],
+	[ q{assign_group_realm_role('of p6', 'payments')}, q{remove_group_realm_role('of p6', 'payments')} ]);
 my $CLIENTS = @CHANGES;
 
 my $node = start_node('primary');
@@ -30,6 +33,9 @@ $node->safe_psql(
 	'postgres', qq{
 	SELECT defakto.add_user('p' || n, CASE n WHEN 3 THEN 'support' ELSE 'auditor' END, 'acme')
 	FROM generate_series(0, $CLIENTS - 1) n;
+	SET defakto.organization = acme;
+	SELECT defakto.create_group('operators', 'operator');
+	SELECT defakto.create_group('of ' || p), defakto.add_to_group(p, 'of ' || p) FROM unnest('{p5, p6}'::text[]) p;
 	SELECT format('CREATE SEQUENCE phase_%1\$s; SELECT setval(''phase_%1\$s'', 4)', n)
 	FROM generate_series(0, $CLIENTS - 1) n \\gexec
 	CREATE TABLE tally (judged int, after_revocation int, first_after int, stale_allows int, stale_denials int);
@@ -94,7 +100,7 @@ INSERT INTO tally VALUES ($counted);
 END
 
 my %total;
-my $transactions = $JUDGED / $CHECKS_IN_TRANSACTION / $CLIENTS / 5;
+my $transactions = int($JUDGED / $CHECKS_IN_TRANSACTION / $CLIENTS / 5);
 
 # How many checks overlap a change depends on the machine, so go on until enough were judged.
 for my $round (1 .. 20)
