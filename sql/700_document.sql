@@ -94,11 +94,15 @@ COMMENT ON FUNCTION defakto._time IS 'The time that a document spells, in UTC un
 
 CREATE FUNCTION defakto._check_document_size(document jsonb) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    most CONSTANT integer := 32 * 1024 * 1024;
 BEGIN
     IF document @? 'strict $.**{17}' THEN
         RAISE program_limit_exceeded USING MESSAGE = 'the document is nested too deeply', DETAIL = 'The limit is 16 levels.';
+    ELSIF octet_length(document::text) > most THEN
+        RAISE program_limit_exceeded USING MESSAGE = 'too many bytes in a document',
+            DETAIL = format('That would be %s, and the limit is %s.', octet_length(document::text), most);
     END IF;
-    PERFORM defakto._require_within('bytes in a document', octet_length(document::text), 32 * 1024 * 1024);
 END
 $$;
 COMMENT ON FUNCTION defakto._check_document_size IS 'Raises 54000 for a document that is too large or too deep.';

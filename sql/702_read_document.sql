@@ -76,7 +76,6 @@ CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto.read_document');
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._utf16_json');
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._file_text');
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._check_document_size');
-CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._require_within');
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._refuse_twice');
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._refuse_at');
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._path_text');
