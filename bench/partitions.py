@@ -12,7 +12,7 @@ DATABASE = "partitions"
 FOOTPRINT = "partitions/footprint"
 MEMORY_LIMIT = 2
 
-POINT = "SELECT seen FROM events WHERE id = 7 AND {};"
+POINT = "SELECT id, seen FROM events WHERE id = 7 AND {};"
 UPDATE = "UPDATE events SET seen = seen + 1 WHERE id = 7 AND {};"
 REALMS = "realm_id = ANY ('{%s}')" % ",".join(map(str, range(1, 1001)))
 

@@ -14,6 +14,8 @@ import growth
 import keyed
 import own_rows
 import own_tables
+import partitions
+import search
 import timing
 import tokens
 from cases import OURS, Case, Suite
@@ -152,8 +154,9 @@ def main() -> None:
     suite = Suite(arguments.realms)
     cases = [*suite.cases(), *keyed.cases(suite), *own_rows.cases(suite),
              *children.cases(arguments.realms), *tokens.cases(), *groups.cases(suite),
-             *own_tables.cases()]
-    names = [case.name for case in cases] + [MEMORY_CASE] + growth.names()
+             *own_tables.cases(),
+             *search.cases(suite), *partitions.cases()]
+    names = [case.name for case in cases] + [MEMORY_CASE, partitions.FOOTPRINT] + growth.names()
     for prefix in arguments.cases:
         if not any(name.startswith(prefix) for name in names):
             raise SystemExit(f"there is no case {prefix}; there are: {' '.join(names)}")
@@ -172,6 +175,8 @@ def main() -> None:
             outcomes[case.name] = report(case, arguments)
     if MEMORY_CASE.startswith(prefixes):
         outcomes[MEMORY_CASE] = report_memory(suite.principals)
+    if partitions.FOOTPRINT.startswith(prefixes):
+        outcomes[partitions.FOOTPRINT] = partitions.report_footprint()
     outcomes |= growth.report(prefixes, arguments.realms)
 
     missed = [name for name, met in outcomes.items() if not all(met)]
