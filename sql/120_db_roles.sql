@@ -141,7 +141,7 @@ BEGIN
         SELECT DISTINCT l.pid FROM pg_locks l JOIN pg_database d ON d.oid = l.database
         JOIN pg_class c ON c.oid = l.relation AND c.relnamespace = 'defakto'::regnamespace
         WHERE d.datname = current_database() AND l.pid <> pg_backend_pid() AND l.locktype = 'relation'
-          AND l.mode NOT IN ('AccessShareLock', 'RowShareLock', 'RowExclusiveLock')
+          AND l.mode IN ('ShareUpdateExclusiveLock', 'ShareLock', 'ShareRowExclusiveLock', 'ExclusiveLock', 'AccessExclusiveLock')
     LOOP
         PERFORM pg_stat_clear_snapshot();
         IF EXISTS (SELECT FROM pg_stat_activity a JOIN pg_roles r ON r.oid = a.usesysid

@@ -202,7 +202,7 @@ DECLARE
     child     regclass := relation;
     tie       jsonb := declaration;
     child_sql text := coalesce(quote_ident(alias), relation::text);
-    sources   text[] := '{}';
+    sources   text[] := '{}'::text[];
     source    text;
     condition text;
 BEGIN

@@ -34,10 +34,11 @@ COMMENT ON FUNCTION defakto._protection_outline IS
 CREATE FUNCTION defakto._is_users_table(relation regclass) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    is_shard boolean := false;
+    shard_test CONSTANT regproc := to_regproc('pg_catalog.relation_is_a_known_shard');
+    is_shard   boolean := false;
 BEGIN
-    IF to_regproc('pg_catalog.relation_is_a_known_shard') IS NOT NULL THEN
-        EXECUTE 'SELECT pg_catalog.relation_is_a_known_shard($1)' INTO is_shard USING relation;
+    IF shard_test IS NOT NULL THEN
+        EXECUTE format('SELECT %s($1)', shard_test) INTO is_shard USING relation;
     END IF;
     RETURN NOT is_shard AND EXISTS (SELECT FROM pg_class WHERE oid = relation AND relnamespace <> 'defakto'::regnamespace);
 END
