@@ -4,7 +4,8 @@
 # A ```text block right after one is all that it prints, with these liberties: blank lines and
 # spaces at the end of a line do not count, one uuid stands for any, an error's CONTEXT is not
 # shown, and command tags such as "INSERT 0 1" are shown all or not at all. A block with no ```text
-# may print no error or warning. A block marked ```sql norun is left out.
+# may print no error or warning. A block marked ```sql norun is left out. A page that continues
+# another's example runs after that page's blocks.
 
 use strict;
 use warnings;
@@ -18,15 +19,18 @@ use Test::More;
 
 my @RUNNABLE = qw(
   README.md
-  docs/child-tables.md
   docs/configuration.md
-  docs/hand-written-policies.md
-  docs/protecting-tables.md
   docs/groups.md
   docs/migrations.md
-  docs/personal-and-shared-rows.md
+  docs/protecting-tables.md
   docs/recipes.md
   docs/roles.md
+);
+my $FIRST_EXAMPLE = 'docs/protecting-tables.md';
+my %CONTINUES = map { $_ => $FIRST_EXAMPLE } qw(
+  docs/child-tables.md
+  docs/choosing-protection.md
+  docs/doctor.md
   docs/tenants-and-teams.md
 );
 my $END_OF_BLOCK = '-- end of block --';
@@ -90,12 +94,14 @@ sub resolves
 	return -e $target && (!defined $anchor || $target !~ /\.md$/ || grep { $_ eq $anchor } anchors($target));
 }
 
-for my $page (@RUNNABLE)
+for my $page (@RUNNABLE, sort keys %CONTINUES)
 {
 	ok(-f $page, "$page exists") or next;
 	my @examples = examples($page);
-	my @printed = run_examples($page =~ s/\W/_/gr, @examples);
+	my @earlier = $CONTINUES{$page} ? examples($CONTINUES{$page}) : ();
+	my @printed = run_examples($page =~ s/\W/_/gr, @earlier, @examples);
 
+	splice(@printed, 0, scalar(@earlier));
 	ok(scalar(grep { defined $_->{shown} } @examples), "$page shows SQL with its output");
 	is($#printed, scalar(@examples), "$page runs to its end") or diag($printed[-1]);
 	check_output("$page:$examples[$_]{line}", $printed[$_], $examples[$_]{shown}) for 0 .. $#printed - 1;
@@ -114,7 +120,7 @@ for my $page (sort keys %TAKEN_FROM)
 	  for blocks($page);
 }
 
-for my $page (glob('README*.md docs/*.md examples/*/README*.md'))
+for my $page (glob('README*.md docs/*.md examples/*/README*.md src/*/README*.md'))
 {
 	is(join(' ', grep { !resolves($page, $_) } links($page)), '', "$page has no broken link");
 }
