@@ -58,6 +58,20 @@ $$;
 COMMENT ON FUNCTION defakto._protect_new_heirs IS
     'The same for the tables that CREATE SCHEMA has made.';
 
+CREATE FUNCTION defakto._before_attach(partition regclass, parent regclass) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF defakto._is_users_table(partition) AND defakto._is_users_table(parent) AND EXISTS (
+        SELECT FROM defakto._family(partition) f JOIN pg_trigger t ON t.tgrelid = f.member
+        JOIN pg_trigger above ON above.tgrelid = parent AND above.tgname = t.tgname
+        WHERE t.tgparentid = 0 AND defakto._is_our_trigger(t)) THEN
+        PERFORM defakto._remove_protection(partition);
+    END IF;
+END
+$$;
+COMMENT ON FUNCTION defakto._before_attach IS
+    'Makes room for the triggers that a protected table is about to get from its new parent.';
+
 CREATE FUNCTION defakto._refuse_open_parent(heir regclass, parent regclass) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN

@@ -4,13 +4,17 @@
  */
 #include "postgres.h"
 
+#include "access/relation.h"
 #include "catalog/namespace.h"
 #include "catalog/pg_type.h"
 #include "commands/event_trigger.h"
+#include "miscadmin.h"
 #include "nodes/makefuncs.h"
+#include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
+#include "utils/rel.h"
 
 #include "cache/scan.h"
 #include "planner/partial_reads.h"
@@ -50,6 +54,33 @@ before_drop(const DropStmt *drop)
 	}
 }
 
+static bool
+is_own_protected(Oid relid)
+{
+	Relation table = OidIsValid(relid) && has_our_policy(relid)
+						 ? try_relation_open(relid, AccessShareLock)
+						 : NULL;
+	bool owns = table != NULL && has_privs_of_role(GetUserId(), table->rd_rel->relowner);
+
+	if (table != NULL)
+		relation_close(table, AccessShareLock);
+	return owns;
+}
+
+/* The server has yet to check who owns the tables. after_attach protects the partition again. */
+static void
+before_attach(const RangeVar *child, const RangeVar *parent)
+{
+	Oid types[] = {REGCLASSOID, REGCLASSOID};
+	Oid child_id = table_named(child);
+	Oid parent_id = table_named(parent);
+
+	if (keep_protection && !is_dump_script() && is_own_protected(child_id) &&
+		is_own_protected(parent_id))
+		OidFunctionCall2(extension_function("_before_attach", lengthof(types), types),
+						 ObjectIdGetDatum(child_id), ObjectIdGetDatum(parent_id));
+}
+
 /* A detached partition loses its parent's triggers, which is no damage. */
 static void
 before_alter(const AlterTableStmt *alter)
@@ -60,6 +91,8 @@ before_alter(const AlterTableStmt *alter)
 		const AlterTableCmd *command = list_nth(alter->cmds, i);
 		Oid partition = InvalidOid;
 
+		if (command->subtype == AT_AttachPartition && alter->objtype == OBJECT_TABLE)
+			before_attach(castNode(PartitionCmd, command->def)->name, alter->relation);
 		if (command->subtype == AT_DetachPartition ||
 			command->subtype == AT_DetachPartitionFinalize)
 			partition = table_named(castNode(PartitionCmd, command->def)->name);

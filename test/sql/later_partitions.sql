@@ -88,6 +88,14 @@ RESET defakto.keep_protection;
 CALL t.is('role regress_owner', :'attach', '55000');
 CALL t.does('role regress_owner', $$SELECT defakto.protect('app.tree', 'doc', realm_column => 'realm_id')$$, '');
 CALL t.does('role regress_owner', :'attach', '0 rows');
+-- One that was detached and protected again can come back, though its triggers have its parent's names.
+CALL t.does('role regress_owner', 'ALTER TABLE app.tree DETACH PARTITION app.branch', '0 rows');
+CALL t.does('role regress_owner', $$SELECT defakto.protect('app.branch', 'doc', realm_column => 'realm_id')$$, '');
+CALL t.is('role regress_gateway', :'attach', '42501');
+SET ROLE regress_owner;
+:attach;
+RESET ROLE;
+CALL t.is('system', $$SELECT problem FROM defakto.doctor() WHERE severity = 'error'$$, '');
 REVOKE USAGE ON SCHEMA defakto FROM regress_owner;
 
 -- A partition may leave, and keeps its policies.
