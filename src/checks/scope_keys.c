@@ -4,7 +4,7 @@
  *
  * These are to such columns what the functions of scope.c are to columns of ids. A key or a name
  * that no value of the column's type spells is NULL, or is left out of an array, and matches no
- *row.
+ * row.
  */
 #include "postgres.h"
 

@@ -5,7 +5,7 @@
  * The OID follows a role through a rename, and the name carries it through a dump into a cluster
  * with other OIDs. Unlike regrole, a name that is missing there reads as "no role", so that it does
  * not fail the COPY of all the other rows, and a dropped role is never written as a number. The
- *binary form is the name too.
+ * binary form is the name too.
  */
 #include "postgres.h"
 

@@ -5,7 +5,7 @@
  * The identity follows from two settings and the session's role. Anyone can change the settings, so
  * they are judged when used. A token is in force while a third (see verified.c) vouches for exactly
  * the principal that is set, and only then is a token gateway believed. What is kept here only
- *saves working it out again while none of those, and no access data, has changed.
+ * saves working it out again while none of those, and no access data, has changed.
  */
 #include "postgres.h"
 

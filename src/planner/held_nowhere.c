@@ -8,7 +8,7 @@
  *
  * A statement is refused if none of the permissive policies for its command can pass any row. One
  * cannot if it needs a defakto_permits whose actions are held nowhere. Any other condition may
- *pass, so a permissive policy of the user's lifts the check.
+ * pass, so a permissive policy of the user's lifts the check.
  */
 #include "postgres.h"
 

@@ -13,7 +13,8 @@
  * The added condition follows from the policy, so the rows are the same with it or without.
  *
  * A row that is to be locked gets no join. After waiting for a row, the server checks it again
- *beside the same partners as before, and would skip one that has just been moved to another parent.
+ * beside the same partners as before, and would skip one that has just been moved to another
+ * parent.
  */
 #include "postgres.h"
 

@@ -4,7 +4,7 @@
  *
  * Row security is forced, so it hides rows from a table's owner too, and the server validates a
  * foreign key with an ordinary query. An execution that reads a protected table through its
- *policies is therefore refused:
+ * policies is therefore refused:
  *
  * - as the table's owner within ALTER TABLE, whoever is acting;
  * - as its owner with no identity, unless that is a gateway's plain SELECT;

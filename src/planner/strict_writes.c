@@ -3,13 +3,13 @@
  *	  Refusing an UPDATE or DELETE that reaches a row which may be read but not changed.
  *
  * With defakto.strict_writes, the target is scanned under its policies for SELECT, and the
- *command's permissive policies move to a junk column of the result:
+ * command's permissive policies move to a junk column of the result:
  *
  *	CASE WHEN <policies> THEN true ELSE defakto_refuse(...) END
  *
  * The server computes that for exactly the rows that it is about to change: after all conditions
- *and joins, and again when it rechecks a row. A row that may not be read is still left out in
- *silence.
+ * and joins, and again when it rechecks a row. A row that may not be read is still left out in
+ * silence.
  */
 #include "postgres.h"
 

@@ -3,7 +3,7 @@
  *	  A transaction cannot commit with a protected table damaged.
  *
  * 1. Before DDL touches a table, ddl_events.c has it noted here. If the table is protected, the
- *first note holds its state: whether it was whole, and how to protect it again.
+ *	  first note holds its state: whether it was whole, and how to protect it again.
  * 2. protect and unprotect add notes, which say that their changes are meant.
  * 3. At commit, sql/580_keep_protection.sql judges each table by its first note and its last.
  *

@@ -4,7 +4,7 @@
  *
  * The row triggers run with the rights of whoever writes, since a function's SET clause would cost
  * more than their work. They take on the owner's only here, for what is rare enough to leave to
- *SQL.
+ * SQL.
  */
 #include "postgres.h"
 

@@ -4,8 +4,8 @@
  *
  * A deferred foreign key allows that order. But a child without a parent is hidden, so its DELETE
  * finds nothing, and the commit fails over rows that the user believes gone. This trigger fires
- *just before the server's, and runs the server's own check with a hint attached. It decides
- *nothing.
+ * just before the server's, and runs the server's own check with a hint attached. It decides
+ * nothing.
  */
 #include "postgres.h"
 

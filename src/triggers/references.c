@@ -13,7 +13,7 @@
  *
  * The deferred trigger is queued only while a principal acts. A pending event forbids ALTER TABLE,
  * which a migration's UPDATE must not cause. With nobody acting, a foreign row is refused at the
- *end of the statement, and an absent one is left to the key.
+ * end of the statement, and an absent one is left to the key.
  */
 #include "postgres.h"
 
