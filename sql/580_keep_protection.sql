@@ -82,7 +82,7 @@ BEGIN
     IF problems IS NOT NULL THEN
         RAISE object_not_in_prerequisite_state USING
             MESSAGE = format('table %s would lose its protection', relation), DETAIL = problems,
-            HINT = format('Nothing was committed. To open the table, call defakto.unprotect(%L).', relation);
+            HINT = format('Keep your tool from changing it. To open the table to every tenant, call defakto.unprotect(%L).', relation);
     END IF;
 END
 $$;
