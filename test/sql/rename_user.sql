@@ -12,6 +12,7 @@ SELECT name, o, p.* FROM unnest('{both@corp.example, new@corp.example}'::text[])
 CREATE TABLE t.before AS TABLE t.permissions;
 \set rename 'SELECT defakto.rename_user(''Both@corp.example'', ''New@corp.example'')'
 
+GRANT EXECUTE ON FUNCTION defakto.rename_user TO regress_gateway;
 CALL t.is('owner@acme.example', :'rename', '42501');
 CALL t.is('nobody', :'rename', '42501');
 CALL t.is('system', $$SELECT defakto.rename_user('both@corp.example', 'owner@globex.example')$$, '23505');
