@@ -272,13 +272,27 @@ can_search_column(Relation index, int column, Node *key, bool with_list)
 	return can;
 }
 
+/*
+ * As they are stored. RelationGetIndexExpressions would fold constants, and so run the table
+ * owner's functions with the rights of whoever asks.
+ */
+static List *
+stored_expressions(Relation index)
+{
+	bool isnull;
+	Datum stored =
+		SysCacheGetAttr(INDEXRELID, index->rd_indextuple, Anum_pg_index_indexprs, &isnull);
+
+	return isnull ? NIL : stringToNode(TextDatumGetCString(stored));
+}
+
 /* defakto._unsearchable_column(index, with_list): the first that no condition can use, or NULL. */
 PG_FUNCTION_INFO_V1(defakto_unsearchable_column);
 Datum
 defakto_unsearchable_column(PG_FUNCTION_ARGS)
 {
 	Relation index = index_open(PG_GETARG_OID(0), AccessShareLock);
-	List *expressions = RelationGetIndexExpressions(index);
+	List *expressions = stored_expressions(index);
 	int next_expression = 0;
 	int found = 0;
 
