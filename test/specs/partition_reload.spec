@@ -4,7 +4,7 @@
 setup
 {
     SET client_min_messages = error;
-    CREATE EXTENSION defakto_rbac;
+    CREATE EXTENSION IF NOT EXISTS defakto_rbac;
     CREATE ROLE regress_gateway;
     CREATE TABLE events (id integer, organization_id bigint) PARTITION BY LIST (organization_id);
     GRANT SELECT ON events TO regress_gateway;
