@@ -10,6 +10,11 @@ CREATE TYPE defakto._defect AS (
 );
 COMMENT ON TYPE defakto._defect IS 'One way in which a table''s protection is damaged.';
 
+CREATE FUNCTION defakto._trigger_differs(statement text) RETURNS boolean
+AS 'MODULE_PATHNAME', 'defakto_trigger_differs' LANGUAGE c STABLE STRICT;
+COMMENT ON FUNCTION defakto._trigger_differs IS
+    'Whether the trigger that a CREATE TRIGGER names is another than that statement would make.';
+
 -- The kind is "protected", with its declaration if that can still be read; "built-in"; or "hand-written".
 CREATE FUNCTION defakto._damage(relation regclass, declaration jsonb, kind text DEFAULT 'protected')
 RETURNS SETOF defakto._defect LANGUAGE plpgsql STABLE ROWS 1 SET search_path = pg_catalog, pg_temp AS $$
@@ -42,8 +47,10 @@ BEGIN
     WHERE NOT defakto._policy_matches(e.statement);
 
     RETURN QUERY
-    SELECT 'error', e.name, format('The trigger that %s is missing', e.purpose), NULL, NULL, true
-    FROM defakto._protection_triggers(relation, declaration) e WHERE NOT defakto._has_trigger(relation, e.name)
+    SELECT 'error', e.name, format('The trigger that %s %s', e.purpose, CASE WHEN present THEN 'was altered' ELSE 'is missing' END),
+           NULL, NULL, NOT present
+    FROM defakto._protection_triggers(relation, declaration) e, defakto._has_trigger(relation, e.name) present
+    WHERE NOT present OR defakto._trigger_differs(e.statement)
     UNION ALL
     SELECT 'error', e.name, format('Trigger "%s" is missing', e.name), NULL, e.statement, true
     FROM defakto._triggers e

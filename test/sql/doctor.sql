@@ -173,6 +173,13 @@ CALL t.heals($$CREATE TABLE app.drafts () INHERITS (app.docs); SELECT defakto.pr
 -- Triggers.
 CALL t.heals('ALTER TABLE app.docs DISABLE TRIGGER defakto_move', 'error app.docs: Trigger "defakto_move" is disabled.');
 CALL t.heals('DROP TRIGGER defakto_move ON app.docs', 'error app.docs: The trigger that checks a change of realm is missing.');
+-- Made again with one word changed.
+SELECT format('CALL t.heals(%L, %L)', replace(replace(made, 'CREATE', 'CREATE OR REPLACE'), word, other),
+              'error app.docs: The trigger that checks a change of realm was altered.')
+FROM pg_trigger, pg_get_triggerdef(oid) made, (VALUES
+    (' AND ', ' AND false AND '), ('doc.create', 'doc.read'), ('UPDATE', 'UPDATE OF title'), ('AFTER', 'BEFORE'),
+    ('defakto_check_move', 't.file_by_title')) changes (word, other)
+WHERE tgrelid = 'app.docs'::regclass AND tgname = 'defakto_move' \gexec
 CALL t.heals('ALTER TABLE defakto.users DISABLE TRIGGER "0_signal"', 'error defakto.users: Trigger "0_signal" is disabled.');
 CALL t.heals('ALTER TABLE defakto.users ENABLE TRIGGER "0_signal"', 'error defakto.users: Trigger "0_signal" is disabled for restores%');
 CALL t.heals('ALTER TABLE defakto.clusters ENABLE REPLICA TRIGGER "9_audit"', 'error defakto.clusters: Trigger "9_audit" is disabled.');
