@@ -20,6 +20,7 @@ INSERT INTO t.orders SELECT name, 'main', t.claims('{"sub": "both@corp.example"}
     ('20, left out', '{"iat": 20, "_claim_names": {"realm_access": "src1"}}'),
     ('30', '{"iat": 30, "realm_access": {"roles": "zoë"}}'),
     ('40, no claim', '{"iat": 40}'),
+    ('50', '{"iat": 50, "realm_access": {"roles": "zoë"}}'),
     ('bound', '{"iat": 1, "iss": "https://acme.example", "groups": ["ops"]}'),
     ('newcomer', '{"iat": 1, "iss": "https://acme.example", "groups": ["ops"], "sub": "new@acme.example"}')) o (name, claims);
 \i test/jose/sign.sql
@@ -73,5 +74,12 @@ CALL t.is('token 30 in acme', $$SELECT defakto.sync_groups('both@corp.example', 
 -- An issuer's memberships go with it.
 CALL t.does('system', $$SELECT defakto.distrust_issuer('https://acme.example')$$, '');
 CALL t.is('superuser', 'TABLE t.memberships', 'acme/by hand');
-CALL t.is('superuser', 'SELECT DISTINCT source FROM defakto._group_syncs', 'https://idp.example');
+
+-- Once it is trusted again, the newest token brings them back, and an older one does not.
+CALL t.signs_in('50', 'true', 'true', 'acme/by hand, acme/zoë');
+CALL t.does('system', $$SELECT defakto.distrust_issuer('https://idp.example')$$, '');
+CALL t.does('system', $$SELECT defakto.trust_issuer('https://idp.example', 'app', t.jwks(t.jwk('main')),
+                                                    groups_claim => '{realm_access, roles}')$$, '');
+CALL t.signs_in('10', 'true', 'true', 'acme/by hand');
+CALL t.signs_in('50', 'true', 'true', 'acme/by hand, acme/zoë');
 \i test/teardown.sql
