@@ -91,6 +91,9 @@ BEGIN
             DETAIL = 'The user would lose their own rows, or gain another''s.',
             HINT = 'In one transaction, give the rows a name that nobody has, rename the user, and give them the new name.';
     END IF;
+
+    -- What an earlier user of the new name sent is void, and would be good again.
+    DELETE FROM defakto.invitations i WHERE i.created_by = after;
     PERFORM defakto._replace_name(before, after);
 END
 $$;

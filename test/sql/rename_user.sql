@@ -32,7 +32,13 @@ CALL t.is('system', :'rename', '55000');
 DELETE FROM app.prefs;
 CALL t.is('system', :'rename', '55000');
 DELETE FROM app.docs;
+
+-- An invitation from an earlier user of the new name stays void.
+CALL t.does('system', $$SELECT defakto.add_user('new@corp.example', 'owner', organization => 'globex') IS NULL$$, 'false');
+SELECT t.run('new@corp.example', $$SELECT defakto.invite_user('friend@corp.example', 'owner')$$) AS void_code \gset
+CALL t.does('system', $$SELECT defakto.delete_user('new@corp.example', 'globex')$$, '');
 CALL t.does('system', :'rename', '');
+CALL t.is('friend@corp.example', format('SELECT defakto.accept_invitation(%L)', :'void_code'), '42501');
 
 CALL t.is('superuser', $$SELECT DISTINCT name FROM t.permissions$$, 'new@corp.example');
 CALL t.is('superuser', $$SELECT action FROM (SELECT o, action, realm, via FROM t.before
