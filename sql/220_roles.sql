@@ -209,7 +209,7 @@ BEGIN
 EXCEPTION WHEN foreign_key_violation THEN
     RAISE foreign_key_violation USING
         MESSAGE = format('role "%s" is still in use', gone.name),
-        DETAIL = 'A principal holds it, an invitation offers it, or another role inherits from it.';
+        DETAIL = 'A principal or a group holds it, an invitation or an issuer offers it, or another role inherits from it.';
 END
 $$;
 COMMENT ON FUNCTION defakto.delete_role IS 'Deletes a custom role that is not in use. Needs role.delete.';

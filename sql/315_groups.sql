@@ -8,7 +8,7 @@ CREATE TABLE defakto.groups (
     organization_id uuid NOT NULL REFERENCES defakto.organizations ON DELETE CASCADE,
     name            text COLLATE "C" NOT NULL CHECK (defakto._well_formed('name', name)),
     role            text COLLATE "C" CONSTRAINT groups_never_owner CHECK (role <> 'owner'),
-    external_id     text COLLATE "C" CHECK (defakto._well_formed('name', external_id)),
+    external_id     text COLLATE "C" CHECK (defakto._well_formed('external id', external_id)),
     created_at      timestamptz NOT NULL DEFAULT now(),
     CONSTRAINT groups_id_key UNIQUE (organization_id, id),
     UNIQUE (organization_id, name),
@@ -151,6 +151,8 @@ BEGIN
     UPDATE defakto.groups g SET role = after.role, external_id = after.external_id WHERE g.id = before.id;
 EXCEPTION WHEN foreign_key_violation THEN
     RAISE serialization_failure USING MESSAGE = 'could not serialize access due to a concurrent sync of the group';
+WHEN unique_violation THEN
+    RAISE unique_violation USING MESSAGE = format('a group with external id "%s" already exists', external_id);
 END
 $$;
 COMMENT ON FUNCTION defakto.update_group IS

@@ -67,7 +67,7 @@ BEGIN
     IF external_ids IS NULL OR array_ndims(external_ids) > 1 OR array_position(external_ids, NULL) IS NOT NULL THEN
         RAISE invalid_parameter_value USING MESSAGE = 'external_ids must be a list without nulls';
     END IF;
-    PERFORM defakto._well_formed('name', coalesce(source, ''));
+    PERFORM defakto._well_formed('source', coalesce(source, ''));
     IF NOT EXISTS (SELECT FROM defakto._memberships(holder, org)) THEN
         PERFORM defakto._refuse_unknown('principal', principal);
     END IF;

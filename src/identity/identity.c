@@ -278,7 +278,9 @@ acting_member(const Identity *who)
 	if (unlikely(who->ambiguous))
 		report_several_organizations(
 			who->principal.data,
-			"Name one, with defakto.act_as(principal, organization) or in defakto.organization.");
+			who->by_token
+				? "Name one, as the argument after the token."
+				: "Name one, with defakto.act_as(principal, organization) or in defakto.organization.");
 	return who->member;
 }
 

@@ -179,6 +179,8 @@ static const Form forms[] = {
 	{"name", 255, NAME_RULE, .fits = is_name},
 	{"description", 4096},
 	{"client id", 255, NAME_RULE, .fits = is_name},
+	{"external id", 255, NAME_RULE, .fits = is_name},
+	{"source", 2048, NAME_RULE, .fits = is_name},
 	{"issuer", 2048, NAME_RULE, .fits = is_name},
 	{"audience", 2048, NAME_RULE, .fits = is_name},
 	{"prefix", 255, "It must not have control characters, or begin with a space or \"sa:\".",

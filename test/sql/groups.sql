@@ -57,6 +57,10 @@ CALL t.is(:'owner', $$UPDATE defakto.groups SET role = 'manager'$$, '42501');
 
 -- Bad input.
 CALL t.is(:'owner', $$SELECT defakto.create_group('web')$$, '23505');
+CALL t.is(:'owner', $$SELECT defakto.create_group('a', external_id => 'x'), defakto.create_group('b'),
+                             defakto.update_group('b', external_id => 'x')$$, '23505 | a group with external id "x" already exists');
+CALL t.is(:'owner', $$SELECT defakto.create_group('a', external_id => repeat('x', 256))$$,
+    '22023 | external id is too long | It has 256 bytes, and the limit is 255.');
 CALL t.is(:'owner', $$SELECT defakto.create_group(NULL)$$, '22023');
 CALL t.is(:'owner', $$SELECT defakto.create_group('new', 'realm_admin')$$, '22023');
 CALL t.is('system', $$SELECT defakto.create_group('new', 'Owner', organization => 'acme')$$, '23514');

@@ -53,6 +53,15 @@ CALL t.signs_in('30', '55000 | token needs defakto.sign_in() | It lacks a group 
 CALL t.is('token 30 in acme', $$SELECT defakto_can(defakto_principal(), 'cluster.create')$$, 'false');
 CALL t.signs_in('20, the same', 'true', 'true', 'acme/by hand, acme/zoë');
 
+-- A member of several organizations lists them from one that cannot exist.
+CALL t.is('role regress_token_gateway', $$SELECT defakto.sign_in(t.token('30'))$$,
+    '22023 | "both@corp.example" is a member of several organizations | Name one, as the argument after the token.');
+BEGIN;
+SET LOCAL ROLE regress_token_gateway;
+SELECT defakto.sign_in(t.token('30'), '-') IS NULL AS nowhere;
+SELECT name, (SELECT count(*) FROM defakto.clusters) AS clusters FROM defakto.my_organizations ORDER BY name;
+COMMIT;
+
 -- A bound issuer speaks of its own organization, and for itself alone.
 CALL t.signs_in('bound', 'true', 'true', 'acme/by hand, acme/ops, acme/zoë');
 CALL t.signs_in('40, no claim', '55000', 'true', 'acme/by hand, acme/ops');

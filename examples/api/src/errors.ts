@@ -24,6 +24,7 @@ const STATUSES: Partial<Record<string, number>> = {
   "23505": 409, // a duplicate
   "40": 503, // a deadlock or a serialization failure: try again
   "54": 400, // past a limit
+  "55000": 409, // something must happen first, which the hint names
 };
 
 /** The extension's errors reveal nothing that the principal may not read, so they are passed on. */
