@@ -7,7 +7,7 @@
 # larger block, so an overrun into its neighbour, or a use after pfree, goes unseen. Leaks are not
 # looked for: a backend frees little before it exits.
 
-# Call between copy_postgres and install_extension.
+# Call between use_postgres and install_extension.
 enable_sanitizers() {
 	local runtime options="log_path=$SERVER_DIR/sanitizer.log abort_on_error=1"
 	runtime=$(gcc -print-file-name=libasan.so)

@@ -14,6 +14,7 @@
 #
 # PostgreSQL finds its libraries and extensions relative to its binary, so every server started
 # from the copy, which comes first in PATH, has this build and whatever is installed system-wide.
+# Some builds, such as conda-forge's, do not: IN_PLACE=1 installs into the original.
 # With SANITIZE=1 in the environment, they all run under the sanitizers: see sanitize.sh.
 # This file owns the EXIT trap: add to it with on_exit.
 
@@ -96,10 +97,21 @@ copy_postgres() {
 			tar -C "$RUN_ROOT$directory" --no-same-owner --no-same-permissions -xf -
 	done
 	chmod -R a+rX "$RUN_ROOT"
+	[[ $("$RUN_ROOT$("$PG_CONFIG" --bindir)/pg_config" --sharedir) == "$RUN_ROOT"/* ]] ||
+		die "a copy of this PostgreSQL would use the original's files: set IN_PLACE=1 to install into the original"
 	# What JIT inlines of the server is large, and only read.
 	directory=$("$PG_CONFIG" --pkglibdir)/bitcode
 	mkdir "$RUN_ROOT$directory"
 	[[ ! -d $directory/postgres ]] || ln -s "$directory"/postgres{,.index.bc} "$RUN_ROOT$directory"
+}
+
+# Makes RUN_ROOT's PostgreSQL the one that commands find.
+use_postgres() {
+	if [[ -n ${IN_PLACE:-} ]]; then
+		RUN_ROOT=
+	else
+		copy_postgres
+	fi
 	RUN_BINDIR=$RUN_ROOT$("$PG_CONFIG" --bindir)
 	# Debian keeps pgbouncer in /usr/sbin, which an ordinary user's PATH lacks.
 	export PATH=$RUN_BINDIR:$PATH:/usr/sbin
@@ -119,8 +131,9 @@ stage() {
 	need_postgres "$@"
 	echo "Building $EXTENSION for $("$PG_CONFIG" --version)" >&2
 	make_run_dir
+	[[ -z ${SANITIZE:-} || -z ${IN_PLACE:-} ]] || die "the sanitizers need a copy of PostgreSQL: unset IN_PLACE"
 	copy_tree
-	copy_postgres
+	use_postgres
 	[[ -z ${SANITIZE:-} ]] || enable_sanitizers
 	install_extension "$RUN_TREE"
 	give_to_server_user "$RUN_TREE"
