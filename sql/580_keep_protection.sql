@@ -16,6 +16,7 @@ COMMENT ON FUNCTION defakto._note_table IS
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._note_table');
 
 -- What a rename does not change. The triggers are among it, since some are all there is of a declaration's key.
+-- The one that a new child brings only adds a hint.
 CREATE FUNCTION defakto._protection_outline(relation regclass, declaration jsonb) RETURNS jsonb
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -25,7 +26,8 @@ BEGIN
         ARRAY(SELECT concat_ws(' ', t.tgname, t.tgfoid, t.tgtype, t.tgargs, t.tgattr, t.tgqual IS NULL,
                                (SELECT array_agg(d.refobjsubid ORDER BY d.refobjsubid) FROM pg_depend d
                                 WHERE (d.classid, d.objid, d.refobjid) = (t.tableoid, t.oid, relation)))
-              FROM pg_trigger t WHERE t.tgrelid = relation AND defakto._is_our_trigger(t) ORDER BY t.tgname));
+              FROM pg_trigger t WHERE t.tgrelid = relation AND defakto._is_our_trigger(t) AND t.tgname <> 'Defakto_orphans'
+              ORDER BY t.tgname));
 END
 $$;
 COMMENT ON FUNCTION defakto._protection_outline IS
