@@ -32,6 +32,7 @@ BEGIN
     INTO checked USING relation, jsonb_strip_nulls(declaration);
     PERFORM defakto._check_family(relation);
     PERFORM defakto._shared_rows_check(relation, checked);
+    PERFORM defakto._check_key_actions(relation, checked, key_is_new => false);
     RETURN defakto._authors_check(relation, jsonb_strip_nulls(checked));
 END
 $$;

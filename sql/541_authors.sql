@@ -43,7 +43,9 @@ BEGIN
         RAISE object_not_in_prerequisite_state USING
             MESSAGE = format('the rows of %s cannot have authors', relation),
             DETAIL = 'Only rows within an organization can.',
-            HINT = 'To change how a table with authors is protected, call defakto.unprotect() first.';
+            HINT = CASE WHEN defakto._protection(relation) ? 'author_column'
+                        THEN 'To change how a table with authors is protected, call defakto.unprotect() first.'
+                        ELSE 'Allow authors on a table that has a tenant column, or on its children.' END;
     ELSIF declaration -> 'use_triggers' = 'false' OR NOT defakto._can_watch(relation, author) THEN
         RAISE object_not_in_prerequisite_state USING
             MESSAGE = format('no trigger can keep column "%s" of %s from changing', author, relation),

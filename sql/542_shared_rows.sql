@@ -6,45 +6,20 @@ SUPPORT @extschema@.defakto_support;
 COMMENT ON FUNCTION @extschema@.defakto_holds IS
     'For USING: whether the acting principal has any of the actions, throughout or in some realm.';
 
-CREATE FUNCTION defakto._publishing_keys(relation regclass, declaration jsonb) RETURNS TABLE (member regclass, key name)
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT f.member, k.conname
-    FROM defakto._family(relation) f
-    JOIN pg_attribute a ON a.attrelid = f.member AND a.attname = (declaration ->> 'organization_column')::name
-    JOIN pg_constraint k ON k.conrelid = f.member AND k.contype = 'f' AND k.conparentid = 0
-    -- A generated column follows the ones that the key sets.
-    WHERE declaration ? 'shared_rows' AND (
-        k.confupdtype IN ('n', 'd') AND (a.attnum = ANY (k.conkey) OR a.attgenerated <> '')
-        OR k.confdeltype IN ('n', 'd') AND (a.attnum = ANY (coalesce(k.confdelsetcols, k.conkey)) OR a.attgenerated <> ''))
-$$;
-COMMENT ON FUNCTION defakto._publishing_keys IS
-    'The foreign keys that can take the organization from a row, which would share it.';
-CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._publishing_keys');
-
 CREATE FUNCTION defakto._shared_rows_check(relation regclass, declaration jsonb) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-    publishing record;
 BEGIN
-    IF (declaration ? 'shared_rows') IS NOT TRUE THEN
-        RETURN;
-    ELSIF declaration ->> 'belongs' <> 'direct' THEN
+    IF declaration ? 'shared_rows' AND declaration ->> 'belongs' <> 'direct' THEN
         RAISE object_not_in_prerequisite_state USING
             MESSAGE = format('table %s cannot have shared rows', relation),
             DETAIL = 'Only a table under defakto.protect() can. The children of a shared row are shared with it.',
-            HINT = 'To change how a table with shared rows is protected, call defakto.unprotect() first.';
+            HINT = CASE WHEN defakto._protection(relation) ? 'shared_rows'
+                        THEN 'To change how a table with shared rows is protected, call defakto.unprotect() first.'
+                        ELSE 'Keep shared rows in a table with a tenant column that may be NULL.' END;
     END IF;
-    FOR publishing IN SELECT * FROM defakto._publishing_keys(relation, declaration) LOOP
-        RAISE object_not_in_prerequisite_state USING
-            MESSAGE = format('table %s cannot have both shared rows and foreign key "%s"', publishing.member, publishing.key),
-            DETAIL = 'The key can set the organization to NULL or a default, so deleting a tenant would publish its rows.',
-            HINT = format('Run ALTER TABLE %s DROP CONSTRAINT %I, and add it again with another action.',
-                          publishing.member, publishing.key);
-    END LOOP;
 END
 $$;
-COMMENT ON FUNCTION defakto._shared_rows_check IS
-    'Refuses shared rows where a tenant''s own could become shared.';
+COMMENT ON FUNCTION defakto._shared_rows_check IS 'Refuses shared rows in a table that cannot have them.';
 CALL defakto._grant_to('public', 'EXECUTE ON FUNCTION defakto._shared_rows_check');
 
 CREATE FUNCTION defakto._shared_rows_clause(declaration jsonb, command text, action text, alias text, clause text)

@@ -122,7 +122,7 @@ BEGIN
                  WHERE a.attrelid = relation AND a.attnum > 0 AND p.oid = parent AND stem <> lower(a.attname)
                    AND lower(p.relname) IN (stem, stem || 's', stem || 'es', regexp_replace(stem, 'y$', 'ies'))
                  HAVING count(*) = 1),
-                format('Add one, with ALTER TABLE %s ADD FOREIGN KEY.', relation));
+                format('Add one, from the column of %s that names the parent.', relation));
     ELSIF cardinality(ties) > 1 THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('table %s has several foreign keys to %s', relation, parent),

@@ -89,11 +89,17 @@ COMMENT ON FUNCTION defakto._refuse_open_parent IS
 CREATE FUNCTION defakto._check_new_keys(relation regclass) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    PERFORM defakto._shared_rows_check(relation, defakto._protection(relation));
+    -- What the key sets can cascade to the tables that refer to this one.
+    PERFORM defakto._check_key_actions(member, defakto._protection(member), key_is_new => true) FROM (
+        WITH RECURSIVE reached (member) AS (
+            SELECT relation::oid
+            UNION
+            SELECT k.conrelid FROM reached JOIN pg_constraint k ON k.confrelid = member AND k.confupdtype = 'c')
+        TABLE reached) r;
 END
 $$;
 COMMENT ON FUNCTION defakto._check_new_keys IS
-    'Refuses a new foreign key that could share a tenant''s rows.';
+    'Refuses a new foreign key that could give rows to another tenant or user.';
 
 CREATE FUNCTION defakto._watch_ddl() RETURNS event_trigger
 AS 'MODULE_PATHNAME', 'defakto_watch_ddl' LANGUAGE c;

@@ -9,7 +9,7 @@ CREATE TYPE defakto._survey_link AS (
     parent      regclass, -- of a link through a parent, as are the next two
     parent_key  name,     -- if guessed
     foreign_key oid,      -- if not
-    obstacle    text,     -- why protect_through would refuse it
+    obstacle    text,     -- why the call would refuse it
     rank        integer   -- among a table's links that are otherwise as good, the lowest is taken
 );
 COMMENT ON TYPE defakto._survey_link IS 'Columns that tie a table to the tenant, a user or a parent.';
@@ -124,7 +124,9 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET enable_nestloop = 
     links AS (
         SELECT h.relation, CASE h.owner WHEN tenant.relation THEN 'direct' ELSE 'personal' END AS belongs,
                ARRAY[c.name] AS names, c.nullable, h.basis, NULL::regclass AS parent, NULL::name AS parent_key,
-               NULL::oid AS foreign_key, NULL AS obstacle, h.number,
+               NULL::oid AS foreign_key,
+               (SELECT 'a foreign key can set it to a default, which may be somebody else''s id'
+                FROM defakto._resetting_keys(h.relation, c.name, false) LIMIT 1) AS obstacle, h.number,
                replace(regexp_replace(c.words, '_?id$', ''), '_', '') = ANY (o.nouns) AS named, false AS cascades
         FROM holders h JOIN unnest(columns) c USING (relation, number) JOIN roots o ON o.relation = h.owner
         WHERE c.key_type IS NOT NULL

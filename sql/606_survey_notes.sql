@@ -77,14 +77,16 @@ RETURNS SETOF defakto._survey_note
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET enable_nestloop = off AS $$
     WITH dead_ends AS (
         SELECT DISTINCT ON (l.relation) l.relation,
-               format('Its %s leads to %s, %s.', defakto._link_columns(l), l.parent,
-                      CASE WHEN p.relation IS NULL THEN 'which is unplaced'
+               format('Its %s leads to %s, %s.', defakto._link_columns(l),
+                      coalesce(l.parent::text, CASE l.belongs WHEN 'direct' THEN 'the tenant' ELSE 'a user' END),
+                      CASE WHEN p.relation IS NULL AND l.parent IS NOT NULL THEN 'which is unplaced'
                            WHEN l.obstacle IS NOT NULL THEN 'but ' || l.obstacle
                            WHEN p.belongs = 'personal' AND p.depth < 8
                                THEN 'which is personal, but another leads to the tenant by way of an unplaced table'
                            ELSE 'but a table can be at most 8 parents from its tenant or user' END) AS sentence
         FROM unnest(links) l JOIN unnest(unplaced) USING (relation) LEFT JOIN unnest(places) p ON p.relation = l.parent
-        WHERE l.parent IS NOT NULL ORDER BY l.relation, p.relation IS NULL, l.parent = users, l.rank)
+        WHERE l.parent IS NOT NULL OR l.obstacle IS NOT NULL
+        ORDER BY l.relation, l.parent IS NOT NULL, p.relation IS NULL, l.parent = users, l.rank)
     SELECT t.relation, 1, coalesce(t.obstacle, d.sentence, format(
         'Nothing in it leads to the tenant%s.', CASE WHEN users IS NOT NULL THEN ' or a user' END))
     FROM unnest(unplaced) t LEFT JOIN dead_ends d USING (relation)

@@ -33,7 +33,7 @@ BEGIN
         PERFORM defakto._organization(name) FROM unnest(entries);
     ELSIF cardinality(entries) > 0
           AND NOT defakto._may_execute(run, 'defakto.add_user', 'defakto.create_organization', 'defakto.delete_organization') THEN
-        PERFORM defakto._require_system('apply section "organizations"');
+        PERFORM defakto._require_system('apply section "organizations" with no principal acting');
     END IF;
     PERFORM defakto._refuse_twice(max(path), 'an organization') FROM unnest(entries)
     GROUP BY coalesce(defakto._organization_named(name)::text,

@@ -20,10 +20,9 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     FROM unnest(tables) t, jsonb_array_elements_text(defakto._author_actions(declaration)) action
     WHERE declaration ? 'author_column' AND NOT declaration -> 'author_actions' ? action
     UNION ALL
-    SELECT 'error', member::text,
-           format('Foreign key "%s" can set the organization to NULL or a default, so deleting a tenant would share its rows.', key),
+    SELECT 'error', relation::text, format('Foreign key "%s"%s can set %s.', key, ' of ' || nullif(member::text, relation::text), danger),
            'Give the key another action, such as CASCADE.', key
-    FROM unnest(tables), defakto._publishing_keys(relation, declaration) WHERE declaration ? 'shared_rows'
+    FROM unnest(tables), defakto._giving_keys(relation, declaration)
 $$;
 COMMENT ON FUNCTION defakto._diagnose_protection IS 'Protection that is damaged, or has lost what it rests on.';
 

@@ -20,8 +20,10 @@ ALTER TABLE app.docs ADD CONSTRAINT tenant FOREIGN KEY (organization_id) REFEREN
 CALL t.is('role regress_owner', :'allow', '55000 | table app.docs cannot have both shared rows and foreign key "tenant" | '
     'The key can set the organization to NULL or a default, so deleting a tenant would publish its rows. | '
     'Run ALTER TABLE app.docs DROP CONSTRAINT tenant, and add it again with another action.');
+SET defakto.keep_protection = off;
 ALTER TABLE app.docs DROP CONSTRAINT tenant,
     ADD CONSTRAINT tenant FOREIGN KEY (organization_id) REFERENCES app.accounts ON UPDATE SET DEFAULT;
+RESET defakto.keep_protection;
 CALL t.is('role regress_owner', :'allow', '55000');
 ALTER TABLE app.docs DROP CONSTRAINT tenant,
     ADD FOREIGN KEY (organization_id, region) REFERENCES app.accounts (id, region) ON DELETE SET NULL (region);
