@@ -1,12 +1,17 @@
 -- What defakto.doctor looks for in views.
 
+CREATE FUNCTION defakto._view_reads() RETURNS TABLE (reader oid, relation oid)
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET enable_nestloop = off AS $$
+    SELECT DISTINCT r.ev_class, d.refobjid FROM pg_rewrite r
+    JOIN pg_depend d ON d.classid = 'pg_rewrite'::regclass AND d.objid = r.oid
+    WHERE d.refclassid = 'pg_class'::regclass AND d.refobjid <> r.ev_class
+$$;
+COMMENT ON FUNCTION defakto._view_reads IS 'The tables and views that each view names.';
+
 -- A view over an invoker view still reads the tables as the caller. A materialized view never does.
 CREATE FUNCTION defakto._diagnose_views(tables defakto._guarded_table[]) RETURNS SETOF defakto._finding
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET enable_nestloop = off AS $$
-    WITH RECURSIVE reads (reader, relation) AS (
-        SELECT DISTINCT r.ev_class, d.refobjid FROM pg_rewrite r
-        JOIN pg_depend d ON d.classid = 'pg_rewrite'::regclass AND d.objid = r.oid
-        WHERE d.refclassid = 'pg_class'::regclass AND d.refobjid <> r.ev_class),
+    WITH RECURSIVE reads AS MATERIALIZED (SELECT * FROM defakto._view_reads()),
     readers (reader, relation, direct) AS (
         SELECT r.reader, t.relation, true FROM reads r JOIN unnest(tables) t ON t.relation = r.relation
         UNION

@@ -37,18 +37,21 @@ $$;
 COMMENT ON FUNCTION defakto._related_tables IS
     'The tables that are or were protected, have a tenant column, or reach one of those by foreign keys.';
 
--- A clause "follows" if all it asks is that something be readable: a row of a guarded table, or by an action *.read.
+-- A clause "follows" if all it asks is that something be readable: a row of a guarded table, by an action *.read,
+-- or by being in the acting organization.
 CREATE FUNCTION defakto._policy_commands(relation regclass, guarded regclass[], roles oid[])
 RETURNS TABLE (policy name, command text, permissive boolean, asks boolean, follows boolean)
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET enable_nestloop = on AS $$
     SELECT p.polname, c.command, p.polpermissive,
-           bool_or(looks_up OR EXISTS (SELECT FROM defakto._calls_in(relation, clause)) OR printed = 'false'),
-           bool_and((looks_up OR actions <> '{}') AND NOT EXISTS (SELECT FROM unnest(actions) a WHERE a !~ '[.]read(_own)?$'))
+           bool_or(looks_up OR calls <> '{}' OR printed = 'false'),
+           bool_and((looks_up OR actions <> '{}' OR calls <> '{}' AND calls <@ '{defakto_organization, defakto_organization_key}')
+                    AND NOT EXISTS (SELECT FROM unnest(actions) a WHERE a !~ '[.]read(_own)?$'))
     FROM pg_policy p,
          LATERAL (VALUES ('SELECT', 'r', p.polqual), ('INSERT', 'a', coalesce(p.polwithcheck, p.polqual)),
                          ('UPDATE', 'w', p.polqual), ('UPDATE', 'w', p.polwithcheck),
                          ('DELETE', 'd', p.polqual)) c (command, letter, clause),
          pg_get_expr(clause, relation) printed, defakto._actions_in(relation, clause) actions,
+         LATERAL (SELECT ARRAY(SELECT function FROM defakto._calls_in(relation, clause))) f (calls),
          LATERAL (SELECT printed ~ '\mSELECT\M' AND EXISTS (
              SELECT FROM pg_depend WHERE (classid, objid, refclassid) = (p.tableoid, p.oid, 'pg_class'::regclass)
                                      AND refobjid <> relation AND refobjid = ANY (guarded))) l (looks_up)
@@ -65,7 +68,7 @@ COMMENT ON FUNCTION defakto._policy_commands IS 'What a table''s policies ask of
 CREATE FUNCTION defakto._open_tables(tables defakto._guarded_table[])
 RETURNS TABLE (relation regclass, severity text, problem text, part text)
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET enable_nestloop = off AS $$
-    WITH related AS MATERIALIZED (
+    WITH RECURSIVE related AS MATERIALIZED (
         SELECT t.*, c.relkind, c.relpersistence, c.relrowsecurity, c.relforcerowsecurity, c.relowner,
                coalesce(pg_partition_root(t.relation), t.relation) AS root
         FROM defakto._related_tables(tables) t JOIN pg_class c ON c.oid = t.relation),
@@ -85,12 +88,18 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET enable_nestloop = 
                bool_or(NOT c.permissive AND c.asks AND NOT c.follows) OVER own AS restricted_further
         FROM candidates t, facts, defakto._policy_commands(t.relation, guarded, roles) c WHERE t.relrowsecurity
         WINDOW own AS (PARTITION BY t.relation, c.command)),
+    reads AS MATERIALIZED (SELECT * FROM defakto._view_reads()),
+    viewed (relation) AS (
+        SELECT relation FROM reads, facts
+        WHERE EXISTS (SELECT FROM unnest(roles) role WHERE has_any_column_privilege(role, reader, 'SELECT'))
+        UNION
+        SELECT r.relation FROM viewed v JOIN reads r ON r.reader = v.relation),
     open (root, lack) AS (
         SELECT root, CASE WHEN relrowsecurity THEN 'row security that does not bind its owner' ELSE 'no row security' END
         FROM candidates, facts
-        WHERE NOT hand_written AND EXISTS (
+        WHERE NOT hand_written AND (NOT relrowsecurity AND relation::oid IN (TABLE viewed) OR EXISTS (
             SELECT FROM unnest(roles) role WHERE has_any_column_privilege(role, relation, 'SELECT')
-            AND (NOT relrowsecurity OR NOT relforcerowsecurity AND pg_has_role(role, relowner, 'USAGE')))
+            AND (NOT relrowsecurity OR NOT relforcerowsecurity AND pg_has_role(role, relowner, 'USAGE'))))
         UNION ALL
         SELECT root, 'a policy that does not ask who is acting' FROM commands
         WHERE command = 'SELECT' AND permissive AND NOT asks AND NOT restricted

@@ -3,7 +3,7 @@
 CREATE EVENT TRIGGER defakto_before_ddl ON ddl_command_start
 WHEN TAG IN ('ALTER TABLE', 'ALTER INDEX', 'DROP TABLE', 'CREATE POLICY', 'ALTER POLICY', 'DROP POLICY',
              'CREATE TRIGGER', 'ALTER TRIGGER', 'DROP TRIGGER', 'ALTER FOREIGN TABLE', 'ALTER VIEW',
-             'ALTER MATERIALIZED VIEW')
+             'ALTER MATERIALIZED VIEW', 'ALTER SCHEMA')
 EXECUTE FUNCTION defakto._watch_ddl();
 COMMENT ON EVENT TRIGGER defakto_before_ddl IS 'Notes the state of a protected table before it is changed.';
 

@@ -4,7 +4,10 @@
  */
 #include "postgres.h"
 
+#include "access/genam.h"
+#include "access/htup_details.h"
 #include "access/relation.h"
+#include "access/table.h"
 #include "catalog/namespace.h"
 #include "catalog/pg_type.h"
 #include "commands/event_trigger.h"
@@ -12,6 +15,7 @@
 #include "nodes/makefuncs.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
+#include "utils/fmgroids.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
@@ -120,6 +124,25 @@ before_rename(const RangeVar *old, const char *schema, const char *name)
 							 schema ? schema : old_schema, name ? name : old->relname)));
 }
 
+/* Each of its tables gives up its name. */
+static void
+before_schema_rename(const char *schema)
+{
+	Relation catalog = table_open(RelationRelationId, AccessShareLock);
+	ScanKeyData key;
+	SysScanDesc scan;
+	HeapTuple row;
+
+	ScanKeyInit(&key, Anum_pg_class_relnamespace, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(get_namespace_oid(schema, true)));
+	scan = systable_beginscan(catalog, InvalidOid, false, NULL, 1, &key);
+	while (HeapTupleIsValid(row = systable_getnext(scan)))
+		if (((Form_pg_class) GETSTRUCT(row))->relrowsecurity)
+			note_table_before_change(((Form_pg_class) GETSTRUCT(row))->oid);
+	systable_endscan(scan);
+	table_close(catalog, AccessShareLock);
+}
+
 static const char *
 new_relation_name(const RenameStmt *rename)
 {
@@ -141,6 +164,8 @@ before_statement(Node *statement)
 			before_drop((DropStmt *) statement);
 			break;
 		case T_RenameStmt:
+			if (((RenameStmt *) statement)->renameType == OBJECT_SCHEMA)
+				before_schema_rename(((RenameStmt *) statement)->subname);
 			before_rename(((RenameStmt *) statement)->relation, NULL,
 						  new_relation_name((RenameStmt *) statement));
 			break;

@@ -37,6 +37,27 @@ CALL t.is('superuser', 'SELECT problem FROM t.open',
     'app.remarks: This table refers to app.lines and has no row security, so every principal sees all its rows.,'
     'app.votes: This table refers to app.remarks and has no row security, so every principal sees all its rows.');
 
+-- So does a policy that asks only for the organization. A table is open through a view too, and after a swap of schemas.
+BEGIN;
+CREATE TABLE app.plain (organization_id uuid NOT NULL);
+ALTER TABLE app.plain ENABLE ROW LEVEL SECURITY;
+CREATE POLICY tenant ON app.plain USING (organization_id = defakto_organization());
+CREATE TABLE app.behind (organization_id uuid);
+CREATE VIEW app.inner_view AS TABLE app.behind;
+CREATE VIEW app.outer_view AS TABLE app.inner_view;
+GRANT SELECT, DELETE ON app.plain, app.outer_view TO regress_gateway;
+CALL t.is('superuser', $$SELECT problem FROM t.open WHERE object IN ('app.plain', 'app.behind')$$,
+    'app.behind: This table has the tenant column organization_id and no row security, so every principal sees all its rows.,'
+    'app.plain: Policy "tenant" lets whoever can read a row delete it too.');
+ROLLBACK;
+CREATE SCHEMA live CREATE TABLE items (shop int);
+SELECT defakto.protect('live.items', 'doc', 'shop');
+ALTER SCHEMA live RENAME TO old;
+CREATE SCHEMA live CREATE TABLE items (shop int) GRANT SELECT ON items TO regress_gateway;
+DROP SCHEMA old CASCADE;
+SELECT problem, fix FROM t.open WHERE object = 'live.items';
+DROP SCHEMA live CASCADE;
+
 -- A policy for reading alone is right, and so is one that a restrictive policy holds to an action.
 BEGIN;
 CREATE POLICY writers ON app.lines AS RESTRICTIVE FOR DELETE USING (defakto_holds('{doc.delete}'));
