@@ -13,6 +13,7 @@
 #include "planner/citus.h"
 #include "planner/key_lookups.h"
 #include "planner/executor_hooks.h"
+#include "planner/parent_swaps.h"
 #include "planner/partial_reads.h"
 #include "planner/plan_variants.h"
 #include "planner/policy_quals.h"
@@ -48,6 +49,7 @@ _PG_init(void)
 	plan_variants_init();
 	executor_hooks_init();
 	partial_reads_init();
+	parent_swaps_init();
 	keep_protection_init();
 	MarkGUCPrefixReserved("defakto");
 }

@@ -13,6 +13,7 @@
  */
 #include "postgres.h"
 
+#include "access/xact.h"
 #include "lib/ilist.h"
 #include "nodes/execnodes.h"
 #include "nodes/parsenodes.h"
@@ -30,6 +31,9 @@ typedef struct Execution
 	AccessSnapshot *snapshot; /* NULL until it is pinned */
 	bool examined;			  /* the next field is known */
 	bool has_row_security;
+	bool writes;
+	bool stores; /* it writes, or its rows go to a table or a file */
+	SubTransactionId subtransaction;
 } Execution;
 
 /* An execution that is starting. It may prune partitions before it returns its executor state. */
@@ -52,13 +56,26 @@ end_execution(void *argument)
 	snapshot_release(execution->snapshot);
 }
 
-static void
-register_execution(const EState *state, AccessSnapshot *snapshot)
+static inline bool
+stores_rows(const QueryDesc *query)
 {
+	CommandDest destination = query->dest->mydest;
+
+	return execution_writes(query) || destination == DestIntoRel ||
+		   destination == DestTransientRel || destination == DestCopyOut;
+}
+
+static void
+register_execution(const QueryDesc *query, AccessSnapshot *snapshot)
+{
+	const EState *state = query->estate;
 	Execution *execution = MemoryContextAllocZero(state->es_query_cxt, sizeof(Execution));
 
 	execution->state = state;
 	execution->snapshot = snapshot;
+	execution->writes = execution_writes(query);
+	execution->stores = stores_rows(query);
+	execution->subtransaction = GetCurrentSubTransactionId();
 	execution->at_end.func = end_execution;
 	execution->at_end.arg = execution;
 	snapshot_hold(snapshot);
@@ -71,7 +88,7 @@ register_start(Start *start)
 {
 	if (start == NULL || start->registered || start->execution->estate == NULL)
 		return;
-	register_execution(start->execution->estate, start->snapshot);
+	register_execution(start->execution, start->snapshot);
 	start->registered = true;
 }
 
@@ -171,14 +188,60 @@ execution_start(StartFunction start, QueryDesc *execution, int flags, AccessSnap
 	PG_END_TRY();
 }
 
-/* Registers an execution that started before this library was loaded. False for any other. */
+/*
+ * For an execution that is about to run, and only now knows where its rows go. True if it started
+ * before this library was loaded, and so is registered here.
+ */
 bool
-execution_adopt(const QueryDesc *execution)
+execution_run(const QueryDesc *query)
 {
-	if (likely(find_execution(execution->estate->es_query_cxt) != NULL))
-		return false;
-	register_execution(execution->estate, NULL);
-	return true;
+	Execution *execution = find_execution(query->estate->es_query_cxt);
+
+	if (likely(execution != NULL))
+		execution->stores = stores_rows(query);
+	else
+		register_execution(query, NULL);
+	return execution == NULL;
+}
+
+/* The memory of an execution that failed can outlast the subtransaction that caught its error. */
+static inline bool
+is_under_way(const Execution *execution)
+{
+	return SubTransactionIsActive(execution->subtransaction);
+}
+
+/* By the running execution, or one that called it. */
+bool
+rows_are_being_stored(void)
+{
+	dlist_iter each;
+
+	dlist_foreach (each, &executions)
+	{
+		const Execution *execution = dlist_container(Execution, link, each.cur);
+
+		if (execution->stores && is_under_way(execution))
+			return true;
+	}
+	return false;
+}
+
+/* What the writes that are under way have pinned. */
+List *
+snapshots_of_writes(void)
+{
+	List *snapshots = NIL;
+	dlist_iter each;
+
+	dlist_foreach (each, &executions)
+	{
+		const Execution *execution = dlist_container(Execution, link, each.cur);
+
+		if (execution->writes && execution->snapshot != NULL && is_under_way(execution))
+			snapshots = lappend(snapshots, execution->snapshot);
+	}
+	return snapshots;
 }
 
 bool

@@ -15,6 +15,7 @@
 
 #include "access/htup_details.h"
 #include "access/relation.h"
+#include "access/table.h"
 #include "catalog/pg_type.h"
 #include "funcapi.h"
 #include "nodes/makefuncs.h"
@@ -190,4 +191,15 @@ defakto_read_parent_link(PG_FUNCTION_ARGS)
 	nulls[3] = link.resource == NULL;
 	values[4] = BoolGetDatum(link.inherited);
 	return HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(result), values, nulls));
+}
+
+bool
+is_child_table(Oid relation)
+{
+	Relation table = table_open(relation, AccessShareLock);
+	ParentLink link;
+	bool found = parent_link_in(policy_of(table, "select"), &link);
+
+	table_close(table, NoLock);
+	return found;
 }

@@ -38,6 +38,7 @@ extern PGDLLEXPORT Datum defakto_parent_is_new(PG_FUNCTION_ARGS);
 BEGIN_PRIVATE
 extern Node *policy_of(Relation table, const char *command);
 extern bool parent_link_in(Node *policy, ParentLink *link);
+extern bool is_child_table(Oid relation);
 extern ForeignKey *parent_link_key(const ParentLink *link, List *keys);
 extern NORETURN void report_missing_key(Oid child, const ParentLink *link);
 END_PRIVATE

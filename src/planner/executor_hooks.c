@@ -23,6 +23,7 @@
 #include "checks/execution.h"
 #include "planner/executor_hooks.h"
 #include "planner/held_nowhere.h"
+#include "planner/parent_swaps.h"
 #include "planner/partial_reads.h"
 #include "planner/plan_cargo.h"
 #include "planner/plan_variants.h"
@@ -138,17 +139,33 @@ start_execution(QueryDesc *execution, int flags)
 	if (snapshot != NULL)
 		refuse_partial_reads(execution, snapshot->identity);
 	require_actions_somewhere(execution);
+	if (execution_writes(execution))
+		refuse_parent_swaps(execution);
 	if (execution->plannedstmt->parallelModeNeeded)
 		send_to_workers(execution->estate, snapshot);
 }
 
 /* A function without planner support loads this library only while its execution is starting. */
 static void
-run_execution(QueryDesc *execution, EXECUTOR_RUN_PARAMETERS)
+adopt_execution(QueryDesc *execution)
 {
-	if (unlikely(execution_adopt(execution)) && execution->plannedstmt->parallelModeNeeded)
+	if (execution_writes(execution))
+		refuse_parent_swaps(execution);
+	if (execution->plannedstmt->parallelModeNeeded)
 		send_to_workers(execution->estate,
 						execution_has_row_security(execution) ? execution_pin(execution) : NULL);
+}
+
+static void
+run_execution(QueryDesc *execution, EXECUTOR_RUN_PARAMETERS)
+{
+	if (unlikely(execution_run(execution)))
+		adopt_execution(execution);
+
+	/* CREATE TABLE AS EXECUTE starts as a plain query. */
+	if (unlikely(execution->dest->mydest == DestIntoRel) &&
+		is_marked(execution->plannedstmt->invalItems))
+		refuse_partial_reads(execution, execution_pin(execution)->identity);
 	(next_run_hook ? next_run_hook : standard_ExecutorRun)(execution, EXECUTOR_RUN_ARGUMENTS);
 }
 

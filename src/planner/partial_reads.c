@@ -6,8 +6,9 @@
  * foreign key with an ordinary query. An execution that reads a protected table through its
  * policies is therefore refused:
  *
- * - as the table's owner within ALTER TABLE, whoever is acting;
- * - as its owner with no identity, unless that is a gateway's plain SELECT;
+ * - within ALTER TABLE, whoever is acting;
+ * - as the table's owner with no identity, unless that is a gateway's plain SELECT, which is no
+ *part of a statement that stores rows, or of a DO block;
  * - with no identity, if defakto.require_identity is on.
  */
 #include "postgres.h"
@@ -23,9 +24,11 @@
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
+#include "utils/portal.h"
 #include "utils/rel.h"
 #include "utils/rls.h"
 
+#include "checks/execution.h"
 #include "planner/partial_reads.h"
 
 static bool require_identity = false;
@@ -82,14 +85,14 @@ is_protected(Relation table)
 	return false;
 }
 
+/* Migrations use such blocks to read in one statement what they write in another. */
 static bool
-stores_rows(const QueryDesc *execution)
+is_in_do_block(void)
 {
-	CommandDest destination = execution->dest->mydest;
+	Portal statement = GetPortalByName("");
 
-	return execution->operation != CMD_SELECT || execution->plannedstmt->hasModifyingCTE ||
-		   destination == DestIntoRel || destination == DestTransientRel ||
-		   destination == DestCopyOut;
+	return statement != NULL && statement->status == PORTAL_ACTIVE &&
+		   statement->commandTag == CMDTAG_DO;
 }
 
 static NORETURN void
@@ -109,19 +112,19 @@ refuse_owner(Relation table, const char *detail)
 }
 
 static void
-check_read(const QueryDesc *execution, const Identity *who, Relation table, Oid reader)
+check_read(const Identity *who, Relation table, Oid reader)
 {
 	bool as_owner = has_privs_of_role(reader, table->rd_rel->relowner);
 
-	if (!(as_owner || require_identity) ||
+	if (!(as_owner || require_identity || alters != NIL) ||
 		check_enable_rls(RelationGetRelid(table), reader, true) != RLS_ENABLED)
 		return;
-	if (as_owner && alters != NIL)
+	if (alters != NIL)
 		refuse_owner(table, "Row security would hide rows from the validation of a constraint.");
 	if (who->acting)
 		return;
-	if (as_owner &&
-		(who->access == ACCESS_NONE || who->access == ACCESS_SYSTEM || stores_rows(execution)))
+	if (as_owner && (who->access == ACCESS_NONE || who->access == ACCESS_SYSTEM ||
+					 rows_are_being_stored() || is_in_do_block()))
 		refuse_owner(table, "Row security hides every row from the table's owner, unless "
 							"defakto.act_as() is called in the same transaction.");
 	if (require_identity)
@@ -137,19 +140,13 @@ check_read(const QueryDesc *execution, const Identity *who, Relation table, Oid 
 void
 refuse_partial_reads(const QueryDesc *execution, const Identity *who)
 {
-#if PG_VERSION_NUM >= 160000
-	typedef RTEPermissionInfo Access;
-	List *accesses = execution->plannedstmt->permInfos;
-#else
-	typedef RangeTblEntry Access;
-	List *accesses = execution->plannedstmt->rtable;
-#endif
+	List *accesses = table_accesses(execution->plannedstmt);
 
 	if (likely(who->acting && alters == NIL) || IsParallelWorker())
 		return;
 	for (int i = 0; i < list_length(accesses); i++)
 	{
-		const Access *access = list_nth(accesses, i);
+		const TableAccess *access = list_nth(accesses, i);
 		Relation table;
 
 		/* A partition that is reached through its parent asks for no privilege. */
@@ -158,7 +155,7 @@ refuse_partial_reads(const QueryDesc *execution, const Identity *who)
 			continue;
 		table = table_open(access->relid, NoLock);
 		if (is_protected(table))
-			check_read(execution, who, table,
+			check_read(who, table,
 					   OidIsValid(access->checkAsUser) ? access->checkAsUser : GetUserId());
 		table_close(table, NoLock);
 	}

@@ -9,7 +9,6 @@
  */
 #include "postgres.h"
 
-#include "access/table.h"
 #include "commands/trigger.h"
 #include "utils/fmgroids.h"
 #include "utils/fmgrprotos.h"
@@ -25,17 +24,6 @@ add_hint(void *child)
 		errhint("Delete or move the rows of \"%s\" before their parent. Once it is gone, they are "
 				"hidden.",
 				(const char *) child);
-}
-
-static bool
-is_child(Oid relation)
-{
-	Relation table = table_open(relation, AccessShareLock);
-	ParentLink link;
-	bool found = parent_link_in(policy_of(table, "select"), &link);
-
-	table_close(table, NoLock);
-	return found;
 }
 
 /* A deferred AFTER DELETE trigger of a parent. */
@@ -59,7 +47,7 @@ defakto_explain_orphans(PG_FUNCTION_ARGS)
 		event.tg_trigger = &triggers->triggers[i];
 		if (event.tg_trigger->tgfoid != F_RI_FKEY_NOACTION_DEL || !event.tg_trigger->tgdeferrable ||
 			event.tg_trigger->tgenabled == TRIGGER_DISABLED ||
-			!is_child(event.tg_trigger->tgconstrrelid))
+			!is_child_table(event.tg_trigger->tgconstrrelid))
 			continue;
 		hint.arg = get_rel_name(event.tg_trigger->tgconstrrelid);
 		InitFunctionCallInfoData(*call, NULL, 0, InvalidOid, (Node *) &event, NULL);

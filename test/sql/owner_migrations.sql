@@ -48,13 +48,20 @@ RESET defakto.require_identity;
 
 -- One role as both gateway and owner.
 SELECT FROM defakto.grant_gateway('regress_owner');
+CREATE FUNCTION t.all_docs() RETURNS SETOF app.docs LANGUAGE plpgsql AS 'BEGIN RETURN QUERY TABLE app.docs; END';
+PREPARE all_docs AS TABLE app.docs;
 CALL t.is(:'owner', 'SELECT count(*) FROM app.docs', '0');
 SELECT statement FROM unnest(ARRAY[:'add_key', :'copy', 'CREATE TABLE app.other AS TABLE app.docs',
-    'WITH c AS (' || :'copy' || ') SELECT 1', 'CREATE MATERIALIZED VIEW app.other AS TABLE app.docs']) statement
+    'WITH c AS (' || :'copy' || ') SELECT 1', 'CREATE MATERIALIZED VIEW app.other AS TABLE app.docs',
+    'INSERT INTO app.copy SELECT * FROM t.all_docs()', 'CREATE TABLE app.other AS SELECT t.all_docs()',
+    'CREATE TABLE app.other AS EXECUTE all_docs']) statement
 WHERE t.run(:'owner', statement, keep => false) <> '42501';
 SET ROLE regress_owner;
 \set VERBOSITY sqlstate
 COPY app.docs TO STDOUT;
+COPY (SELECT t.all_docs()) TO STDOUT;
+DO $$ DECLARE r app.docs; BEGIN FOR r IN TABLE app.docs LOOP INSERT INTO app.copy VALUES (r.*); END LOOP; END $$;
+SELECT count(*) FROM t.all_docs();
 \set VERBOSITY default
 RESET ROLE;
 
@@ -62,5 +69,15 @@ RESET ROLE;
 \set acting 'SET LOCAL defakto.principal = ''owner@acme.example''; '
 CALL t.is(:'owner', :'acting' || :'add_key', '42501');
 CALL t.is(:'owner', :'acting' || :'copy', '3 rows');
+
+-- Also where the rows are those of another owner's table.
+CREATE TABLE app.kinds (title text PRIMARY KEY) PARTITION BY LIST (title);
+CREATE TABLE app.all_kinds PARTITION OF app.kinds DEFAULT;
+INSERT INTO app.kinds VALUES ('dangling');
+ALTER TABLE app.notes ADD FOREIGN KEY (title) REFERENCES app.kinds;
+ALTER TABLE app.kinds OWNER TO regress_gateway;
+ALTER TABLE app.all_kinds OWNER TO regress_gateway;
+CALL t.is('nobody', 'ALTER TABLE app.kinds DETACH PARTITION app.all_kinds', '42501');
+CALL t.is('owner@acme.example', 'ALTER TABLE app.kinds DETACH PARTITION app.all_kinds', '42501');
 
 \i test/teardown.sql
