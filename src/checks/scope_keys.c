@@ -94,13 +94,14 @@ static bool
 only_value(const Scope *scope, Datum *result)
 {
 	ArrayType *values = scope_values(scope);
-	int16 length;
-	bool by_value;
+	Oid type = scope->type;
 
 	if (ARR_NDIM(values) == 0)
 		return false;
-	get_typlenbyval(scope->type, &length, &by_value);
-	*result = fetch_att(ARR_DATA_PTR(values), by_value, length);
+	*result = type == INT8OID	? Int64GetDatum(*(const int64 *) ARR_DATA_PTR(values))
+			  : type == INT4OID ? Int32GetDatum(*(const int32 *) ARR_DATA_PTR(values))
+			  : type == INT2OID ? Int16GetDatum(*(const int16 *) ARR_DATA_PTR(values))
+								: PointerGetDatum(ARR_DATA_PTR(values));
 	return true;
 }
 

@@ -25,7 +25,10 @@
 Oid
 key_type(Oid column_type, Oid collation)
 {
-	Oid base = getBaseType(column_type);
+	/* Each execution asks, so the usual types are not looked up. */
+	bool is_usual = column_type == UUIDOID || column_type == INT4OID || column_type == INT8OID ||
+					column_type == TEXTOID;
+	Oid base = is_usual ? column_type : getBaseType(column_type);
 
 	if (base == UUIDOID || base == INT2OID || base == INT4OID || base == INT8OID)
 		return base;
