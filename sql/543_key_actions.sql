@@ -4,7 +4,7 @@ CREATE FUNCTION defakto._resetting_keys(relation regclass, column_name text, or_
 RETURNS TABLE (member regclass, key name) LANGUAGE plpgsql STABLE STRICT ROWS 1
 SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET enable_nestloop = on SET jit = off AS $$
 DECLARE
-    actions CONSTANT "char"[] := CASE WHEN or_to_null THEN '{d, n}' ELSE '{d}' END;
+    actions CONSTANT "char"[] := CASE WHEN or_to_null THEN '{d, n}'::"char"[] ELSE '{d}' END;
 BEGIN
     -- The column follows those that cascade to it and, if it is generated, any of its table's.
     RETURN QUERY
