@@ -73,4 +73,13 @@ hash_id(const pg_uuid_t *id, uint32 seed)
 #define UUID_ARG(n) (PG_ARGISNULL(n) ? NULL : PG_GETARG_UUID_P(n))
 #define ARRAY_ARG(n) (PG_ARGISNULL(n) ? NULL : PG_GETARG_ARRAYTYPE_P(n))
 
+/* What a plan asks of each table that it names. */
+#if PG_VERSION_NUM >= 160000
+typedef struct RTEPermissionInfo TableAccess;
+#define table_accesses(plan) ((plan)->permInfos)
+#else
+typedef struct RangeTblEntry TableAccess;
+#define table_accesses(plan) ((plan)->rtable)
+#endif
+
 #endif

@@ -3,9 +3,9 @@
  *	  One member cannot take over the children of another's parent row.
  *
  * A foreign key is checked when its statement ends, or later if it is deferred, and any row with
- *the old key satisfies it. Until then, someone who deletes a parent in one organization could
- *insert its key in another, and have its children. So a login or a token gateway cannot write a
- *parent:
+ * the old key satisfies it. Until then, someone who deletes a parent in one organization could
+ * insert its key in another, and have its children. So a login or a token gateway cannot write a
+ * parent:
  *
  * - while writes of two members are under way, one within the other;
  * - while a change that another member made to a parent has triggers left to fire.

@@ -8,7 +8,7 @@
  *
  * - within ALTER TABLE, whoever is acting;
  * - as the table's owner with no identity, unless that is a gateway's plain SELECT, which is no
- *part of a statement that stores rows, or of a DO block;
+ *   part of a statement that stores rows, or of a DO block;
  * - with no identity, if defakto.require_identity is on.
  */
 #include "postgres.h"

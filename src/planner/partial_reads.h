@@ -9,15 +9,6 @@
 
 #include "identity/identity.h"
 
-/* What a plan asks of each table that it names. */
-#if PG_VERSION_NUM >= 160000
-typedef RTEPermissionInfo TableAccess;
-#define table_accesses(plan) ((plan)->permInfos)
-#else
-typedef RangeTblEntry TableAccess;
-#define table_accesses(plan) ((plan)->rtable)
-#endif
-
 BEGIN_PRIVATE
 extern void partial_reads_init(void);
 extern bool is_our_policy(const char *name);
